@@ -1,0 +1,1 @@
+"""Bayesian inverse photometric Baade-Wesselink analysis of RRab stars."""

@@ -1,0 +1,24 @@
+"""Array types, and the conversion of users' quantities to the plain numbers used inside."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_ipbw.messages import InputError
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def as_float(value: Any, unit: str, what: str) -> float:
+    """Return a number or an astropy quantity as a finite float in ``unit``."""
+    try:
+        number = float(value.to_value(unit) if hasattr(value, "to_value") else value)
+    except (TypeError, ValueError) as error:
+        expected = f"a number, or a quantity in {unit}" if unit else "a number"
+        raise InputError(f"{what} must be {expected}, not {value!r}.") from error
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite number, not {number}.")
+    return number

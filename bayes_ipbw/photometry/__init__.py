@@ -1,0 +1,1 @@
+"""Readers, periods, Fourier series and quality checks: files in, a star out."""

@@ -1,0 +1,1 @@
+"""Atmospheres, velocity templates, relations and the forward model: arrays in, arrays out."""

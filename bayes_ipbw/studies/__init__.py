@@ -1,0 +1,1 @@
+"""Work on many fits at once: calibration, validation, batches, populations, Blazhko stars."""
