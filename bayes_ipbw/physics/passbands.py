@@ -2,23 +2,65 @@
 
 from dataclasses import dataclass
 
+from numpy.polynomial.polynomial import polyval
+
+from bayes_ipbw.messages import InputError
+
+STANDARD_R_V = 3.1
+R_V_RANGE = (2.0, 6.0)
+LAW_WAVELENGTHS = (0.3, 3.4)  # µm
+
+# Cardelli, Clayton & Mathis (1989), Eqs 3a and 3b: polynomials in 1/λ − 1.82 µm⁻¹.
+_OPTICAL_A = (1.0, 0.17699, -0.50447, -0.02427, 0.72085, 0.01979, -0.77530, 0.32999)
+_OPTICAL_B = (0.0, 1.41338, 2.28305, 1.07233, -5.38434, -0.62251, 5.30260, -2.09002)
+
+
+def extinction_law(wavelength: float) -> tuple[float, float]:
+    """Return (a, b) in A/E(B−V) = a R_V + b at a wavelength in µm.
+
+    The law is that of Cardelli, Clayton & Mathis (1989), Eqs 1–3.
+    """
+    x = 1 / wavelength
+    if x < 1.1:
+        return 0.574 * x**1.61, -0.527 * x**1.61
+    return float(polyval(x - 1.82, _OPTICAL_A)), float(polyval(x - 1.82, _OPTICAL_B))
+
 
 @dataclass(frozen=True)
 class Passband:
-    """A filter: its magnitude system (Vega or AB) and effective wavelength in µm."""
+    """A filter: its magnitude system (Vega or AB) and effective wavelength in µm.
+
+    ``standard_extinction`` is A/E(B−V) at R_V = 3.1. Without it, the extinction law is read at
+    the effective wavelength.
+    """
 
     name: str
     system: str
     wavelength: float
+    standard_extinction: float | None = None
+
+    def extinction(self, r_v: float = STANDARD_R_V) -> float:
+        """Return A/E(B−V) for dust with the ratio ``r_v`` = A_V/E(B−V)."""
+        if not R_V_RANGE[0] <= r_v <= R_V_RANGE[1]:
+            raise InputError(
+                f"R_V = {r_v:g} is outside the extinction law's range, {R_V_RANGE[0]:g} to "
+                f"{R_V_RANGE[1]:g}. The usual value is {STANDARD_R_V}."
+            )
+        slope, offset = extinction_law(self.wavelength)
+        if self.standard_extinction is None:
+            return slope * r_v + offset
+        if self.name in ("B", "V"):
+            slope = 1.0  # These two bands define E(B−V) and R_V.
+        return self.standard_extinction + slope * (r_v - STANDARD_R_V)
 
 
 PASSBANDS = {
     band.name: band
     for band in (
-        Passband("B", "Vega", 0.44),
-        Passband("V", "Vega", 0.55),
+        Passband("B", "Vega", 0.44, 4.1),
+        Passband("V", "Vega", 0.55, 3.1),
         Passband("R", "Vega", 0.65),
-        Passband("I", "Vega", 0.80),
+        Passband("I", "Vega", 0.80, 1.85),
         *(
             Passband(f"{survey}_{letter}", "AB", wavelength)
             for survey in ("sdss", "ps1", "lsst")

@@ -1,0 +1,74 @@
+"""The two fits behind the tables: a passband from its neighbours, and α-enhancement.
+
+Both use every second temperature of the grid, so that the others can test them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyvander3d
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.physics.atmospheres import alpha_coordinates
+from grids.sources import CK_FEH, LOGG, TEFF, Columns
+
+MOST_COLUMNS = 4
+GOOD_ENOUGH = 0.0005  # mag rms
+LARGEST_WEIGHT = 1.5  # Larger weights would magnify the differences between two sets of models.
+ALPHA_DEGREE = 4
+
+_FEH, _TEFF, _LOGG = np.meshgrid(CK_FEH, TEFF, LOGG, indexing="ij")
+_FITTED = _TEFF % 500 == 0
+# Models that an RR Lyrae star passes through count more than the rest.
+_WEIGHT = np.where((_TEFF >= 5500) & (_TEFF <= 8000) & (_LOGG <= 4), 1.0, 0.3)[_FITTED]
+
+
+@dataclass(frozen=True)
+class Combination:
+    """One band's BC as a constant plus a weighted mean of other bands' BC."""
+
+    constant: float
+    weights: dict[str, float]
+    rms: float
+
+    def apply(self, columns: Columns) -> Array:
+        terms = [weight * columns[name] for name, weight in self.weights.items()]
+        return self.constant + np.sum(terms, axis=0)
+
+
+def fit_combination(target: Array, columns: Columns) -> Combination:
+    """Add the most helpful column, one at a time, until the target is matched."""
+    best = min((_combine(target, columns, [name]) for name in columns), key=lambda fit: fit.rms)
+    while len(best.weights) < MOST_COLUMNS and best.rms > GOOD_ENOUGH:
+        others = [name for name in columns if name not in best.weights]
+        trials = [_combine(target, columns, [*best.weights, name]) for name in others]
+        tame = [fit for fit in trials if max(map(abs, fit.weights.values())) < LARGEST_WEIGHT]
+        best = min(tame, key=lambda fit: fit.rms)
+    return best
+
+
+def fit_alpha_terms(slope: Array) -> Array:
+    """Return the coefficients of a polynomial in `alpha_coordinates` through dBC/d[α/Fe]."""
+    shape = (ALPHA_DEGREE + 1,) * 3
+    used = np.indices(shape).sum(axis=0) <= ALPHA_DEGREE
+    design = polyvander3d(*alpha_coordinates(_FEH, _TEFF, _LOGG), [ALPHA_DEGREE] * 3)
+    terms = np.zeros(shape)
+    terms[used], _ = _solve(design[..., used.ravel()], slope)
+    return terms
+
+
+def _combine(target: Array, columns: Columns, names: list[str]) -> Combination:
+    """Fit weights that sum to one, so that a grey change moves the band by the same amount."""
+    base = columns[names[0]]
+    colours = [columns[name] - base for name in names[1:]]
+    solution, rms = _solve(np.stack([np.ones_like(base), *colours], axis=-1), target - base)
+    constant, *others = solution.tolist()
+    weights = dict(zip(names, [round(1 - sum(others), 6), *others], strict=True))
+    return Combination(constant, weights, round(rms, 6))
+
+
+def _solve(design: Array, target: Array) -> tuple[Array, float]:
+    """Return the weighted least-squares solution, rounded to be repeatable, and its rms."""
+    rows, values = design[_FITTED] * _WEIGHT[:, None], target[_FITTED] * _WEIGHT
+    solution = np.linalg.lstsq(rows, values)[0].round(6)
+    return solution, float(np.linalg.norm(values - rows @ solution) / np.linalg.norm(_WEIGHT))
