@@ -67,7 +67,8 @@ def build(ariadne: Path, lachesis: Path, reference: Path) -> list[Atmospheres]:
             "mist",
             sources.MIST_FEH,
             mist,
-            donors={band: solar[band] for band in mist},
+            # The missing bands are AB, and the two tables disagree on the magnitude of Vega.
+            donors={band: solar[band] for band in mist if PASSBANDS[band].system == "AB"},
             models="MIST bolometric corrections, Choi et al. (2016)",
             source=asdict(sources.LACHESIS),
         ),

@@ -20,6 +20,8 @@ MIST_FEH = np.arange(-2.5, 0.6, 0.25)
 STEFAN_BOLTZMANN = 5.670374419e-5  # erg/s/cm²/K⁴, CODATA 2018
 BOLOMETRIC_ZERO_FLUX = 2.518021002e-5  # erg/s/cm² at m_bol = 0, IAU 2015 Resolution B2
 
+DISTANT_PASSBANDS = ("GALEX", "WISE", "SPITZER", "HERSCHEL")  # No use as neighbours of ours.
+
 Columns = dict[str, Array]  # Arrays of shape (feh, teff, logg), by band.
 
 MIST_NAMES = {
@@ -79,7 +81,7 @@ def read_castelli_kurucz(wheel: Path) -> Columns:
     return {
         name: 2.5 * np.log10(flux[rows] / bolometric)
         for name, flux in zip(lines[0].split()[4:], fluxes, strict=True)
-        if np.all(flux[rows] > 0)
+        if not name.startswith(DISTANT_PASSBANDS)
     }
 
 

@@ -75,7 +75,9 @@ def _parse(text: str) -> TextTable:
 
 def _declared_band(name: str, settings: str) -> Passband:
     """Read the settings of a line '# band NAME: wavelength=… extinction=…'."""
-    band = PASSBANDS.get(name, Passband(name, "as tabulated", math.nan))
+    band = PASSBANDS.get(name)
+    if band is None or "wavelength" in settings.lower():
+        band = Passband(name, "as tabulated", math.nan)
     for setting in re.sub(r"\s*=\s*", "=", settings).replace(",", " ").split():
         key, _, text = setting.lower().partition("=")
         value = _number(text)
@@ -89,16 +91,12 @@ def _declared_band(name: str, settings: str) -> Passband:
                 "extinction=<A/E(B−V), 0 to 20>."
             )
     low, high = LAW_WAVELENGTHS
-    if not (low <= band.wavelength <= high or (high < band.wavelength <= 30 and _stated(band))):
+    if not low <= band.wavelength <= (high if band.standard_extinction is None else 30):
         raise InputError(
             f"band {name} needs a wavelength of {low} to {high} µm, the range of the extinction "
             "law; or up to 30 µm with its own extinction=<A/E(B−V)>."
         )
     return band
-
-
-def _stated(band: Passband) -> bool:
-    return band.standard_extinction is not None
 
 
 def _number(text: str) -> float:

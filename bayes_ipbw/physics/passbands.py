@@ -54,26 +54,35 @@ class Passband:
         return self.standard_extinction + slope * (r_v - STANDARD_R_V)
 
 
+# B, V and I have their customary coefficients. The others are the law above, averaged over the
+# filter curve (speclite 1.0.0) for a 6500 K black body behind E(B−V) = 0.1.
 PASSBANDS = {
     band.name: band
     for band in (
         Passband("B", "Vega", 0.44, 4.1),
         Passband("V", "Vega", 0.55, 3.1),
-        Passband("R", "Vega", 0.65),
-        Passband("I", "Vega", 0.80, 1.85),
-        *(
-            Passband(f"{survey}_{letter}", "AB", wavelength)
-            for survey in ("sdss", "ps1", "lsst")
-            for letter, wavelength in zip("griz", (0.48, 0.62, 0.75, 0.87), strict=True)
-        ),
+        Passband("R", "Vega", 0.655, 2.54),
+        Passband("I", "Vega", 0.8, 1.85),
+        Passband("sdss_g", "AB", 0.474, 3.75),
+        Passband("sdss_r", "AB", 0.618, 2.72),
+        Passband("sdss_i", "AB", 0.749, 2.09),
+        Passband("sdss_z", "AB", 0.888, 1.54),
+        Passband("ps1_g", "AB", 0.489, 3.61),
+        Passband("ps1_r", "AB", 0.621, 2.71),
+        Passband("ps1_i", "AB", 0.753, 2.07),
+        Passband("ps1_z", "AB", 0.867, 1.6),
+        Passband("lsst_g", "AB", 0.483, 3.67),
+        Passband("lsst_r", "AB", 0.621, 2.71),
+        Passband("lsst_i", "AB", 0.754, 2.07),
+        Passband("lsst_z", "AB", 0.867, 1.6),
         Passband("ztf_g", "AB", 0.48),
         Passband("ztf_r", "AB", 0.64),
         Passband("ztf_i", "AB", 0.79),
-        Passband("gaia_g", "Vega", 0.62),
-        Passband("gaia_bp", "Vega", 0.51),
-        Passband("gaia_rp", "Vega", 0.78),
-        Passband("J", "Vega", 1.24),
-        Passband("H", "Vega", 1.66),
-        Passband("Ks", "Vega", 2.16),
+        Passband("gaia_g", "Vega", 0.633, 2.74),
+        Passband("gaia_bp", "Vega", 0.525, 3.37),
+        Passband("gaia_rp", "Vega", 0.772, 2.01),
+        Passband("J", "Vega", 1.231, 0.9),
+        Passband("H", "Vega", 1.64, 0.57),
+        Passband("Ks", "Vega", 2.154, 0.365),
     )
 }
