@@ -87,7 +87,7 @@ def read_castelli_kurucz(wheel: Path) -> Columns:
 
 def read_mist(wheel: Path) -> Columns:
     """Return the unreddened BC of the bands that MIST has."""
-    columns = {}
+    columns: Columns = {}
     with h5py.File(io.BytesIO(LACHESIS.read(wheel))) as tables:
         for system in ("UBVRIplus", "SDSSugriz", "PanSTARRS"):
             models = np.concatenate(tables[system]["data"][()])
@@ -100,7 +100,7 @@ def read_mist(wheel: Path) -> Columns:
 
 def read_reference(folder: Path, alpha: float) -> Columns:
     """Return the BC of Castelli & Kurucz's spectra integrated through our passbands."""
-    columns = {}
+    columns: Columns = {}
     for name in ("ck2003_colours.csv", "ck2003_bc.csv"):
         table = np.genfromtxt(folder / name, delimiter=",", names=True)
         table = table[table["alpha"] == alpha]

@@ -1,22 +1,21 @@
-"""How well an ephemeris phases the data: a quick measure for many, a thorough one for a few."""
+"""A thorough measure of how well one ephemeris phases the data: a robust fit to every band."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from bayes_ipbw.arrays import Array
-from bayes_ipbw.photometry.ephemeris import Ephemeris, cycle_count
+from bayes_ipbw.photometry.ephemeris import Ephemeris
 from bayes_ipbw.photometry.period_sample import Sample, label_stretches
+from bayes_ipbw.photometry.period_shapes import ShapePrior
 
-ORDER = 8
-QUICK_ORDER = 4
-_FIRST_HARMONIC = 0.8  # prior width of its two coefficients, in units of the band's spread
-_DECAY = 0.65  # of that width, from each harmonic to the next
-_LIKENESS = 0.98  # prior correlation between the coefficients of two bands
+ORDER = 10
 _DEGREES_OF_FREEDOM = 4  # of the Student-t residuals, which make outliers harmless
-_SMALLEST_SCALE = 0.2  # Noise-free curves must not turn the series' own truncation into evidence.
+_SMALLEST_SCALE = 0.6  # Below this, a closer fit means only that fewer nights overlap.
+_NIGHTLY = 0.015  # mag; how far a night's zero point, or the star's cycle, may be off
+_JITTER = 0.004  # cycles; the steep rise repeats, and is followed by the series, no better
 _MOST_STEPS = 12
+_LONGEST_STEP = 0.1  # cycles
 _RUN = 10.0  # d; Blazhko modulation moves the nights of one run together
 
 
@@ -47,72 +46,36 @@ class Fold:
         return (other.deviance - self.deviance) / self.redundancy
 
 
-def quick_misfit(sample: Sample, periods: Array, rates: Array | float = 0.0) -> Array:
-    """Return χ² of one Fourier series through the merged bands, for each trial ephemeris."""
-    value, error = sample.merged()
-    weight = error**-2.0
-    weights = np.column_stack([weight, weight * value]).astype(np.complex64)
-    harmonics = np.arange(-QUICK_ORDER, QUICK_ORDER + 1)
-    ridge = np.diag(2 / _prior_width(np.abs(harmonics)) ** 2)
-    periods, rates = np.broadcast_arrays(periods, rates)
-
-    explained = []
-    for start in range(0, len(periods), 64):
-        block = slice(start, start + 64)
-        cycles = cycle_count(sample.time - sample.epoch, periods[block, None], rates[block, None])
-        angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-        turn = np.cos(angle) + 1j * np.sin(angle)
-        # In complex form the normal matrix depends only on differences between harmonics.
-        wave, moments = np.ones_like(turn), []
-        for _ in range(2 * QUICK_ORDER + 1):
-            moments.append(wave @ weights)
-            wave *= turn
-        sums = np.stack([*np.conj(moments[:0:-1]), *moments], axis=1).astype(complex)
-        normal = sums[:, 2 * QUICK_ORDER + harmonics[:, None] - harmonics, 0] + ridge
-        right = sums[:, 2 * QUICK_ORDER + harmonics, 1:]
-        explained.append((right.conj() * np.linalg.solve(normal, right)).real.sum(axis=(1, 2)))
-    return weight @ value**2 - np.concatenate(explained)
-
-
 def fold(sample: Sample, ephemeris: Ephemeris, free: int = 0, order: int = ORDER) -> Fold:
     """Fit a Fourier series to each band, by iteratively reweighted least squares.
 
     The bands' shapes are tied by a Gaussian prior, so that a sparse band can lean on the others.
     With ``free`` = 1 the period is adjusted too, and with 2 also its rate of change.
     """
-    precision = _prior_precision(sample.spread, order)
-    nights = sample.nights_of_sources()
-    trust = nights / (nights + 2.0)  # in each observer's offset
-    offset = np.zeros(len(sample))
-    weight, variance = sample.sigma**-2.0, 1.0
+    prior = ShapePrior(sample.spread, order)
+    observers = _ObserverOffsets(sample)
+    noise = _Noise(sample)
+    mag = sample.mag
     design = _design(sample, ephemeris, order)
     deviance = np.inf
 
     for step in range(_MOST_STEPS):
-        weighted = design.T * (weight / variance)
-        factor = cho_factor(weighted @ design + precision, check_finite=False)
-        coefficients = cho_solve(factor, weighted @ (sample.mag - offset), check_finite=False)
-        residual = sample.mag - design @ coefficients
-        if len(nights) > len(sample.spread):
-            means = np.bincount(sample.source, weight * residual) / np.bincount(
-                sample.source, weight
-            )
-            offset = (trust * means)[sample.source]
-        residual -= offset
-
-        variance, robustness, misfit = _student_t(residual / sample.sigma)
-        weight = robustness / sample.sigma**2
-        occam = coefficients @ precision @ coefficients + 2 * np.log(np.diag(factor[0])).sum()
-        previous, deviance = deviance, misfit + occam
-        slope = design @ _derivative(coefficients, order)
+        weighted = noise.weigh(design).T
+        coefficients, covariance, occam = prior.solve(weighted @ design, weighted @ mag)
+        model, slope = design @ coefficients, design @ _derivative(coefficients, order)
+        mag = sample.mag - observers.estimate(sample.mag - model, noise.weight)
+        residual = mag - model
+        previous, deviance = deviance, noise.update(residual, slope) + occam
         if abs(previous - deviance) < 0.2 + 1e-3 * len(sample) or step == _MOST_STEPS - 1:
             break
         if free and step:
             steady = (sample.time - ephemeris.epoch) / ephemeris.period
-            levers = np.column_stack([slope * steady, -0.5 * slope * steady**2])[:, :free]
+            reach = np.abs(steady).max()
+            levers = slope[:, None] * (steady[:, None] / reach) ** np.arange(1, free + 1)
             # Gauss-Newton, on the part of each lever that the series cannot imitate.
-            levers -= design @ cho_solve(factor, weighted @ levers, check_finite=False)
-            ephemeris = _stepped(ephemeris, levers, residual, weight, np.abs(steady).max())
+            unique = noise.weigh(levers - design @ (covariance @ (weighted @ levers))).T
+            shifts = np.linalg.lstsq(unique @ levers, noise.weigh(levers).T @ residual)[0]
+            ephemeris = _shifted(ephemeris, shifts, reach)
             design = _design(sample, ephemeris, order)
 
     power = (coefficients.reshape(len(sample.spread), -1)[:, 1:] ** 2).sum(axis=0)
@@ -120,24 +83,62 @@ def fold(sample: Sample, ephemeris: Ephemeris, free: int = 0, order: int = ORDER
     return Fold(
         ephemeris,
         float(deviance),
-        float(np.sqrt(variance)),
-        _redundancy(sample, weight * residual, slope),
+        noise.scale,
+        _redundancy(sample, noise.weigh(residual[:, None])[:, 0], slope),
         single_peaked=bool(order and strengths.argmax() == 0),
     )
 
 
-def _prior_width(harmonic: np.ndarray) -> Array:
-    """Return the prior width of Fourier coefficients, in units of the band's spread."""
-    return np.where(harmonic == 0, 3.0, _FIRST_HARMONIC * _DECAY ** (harmonic - 1.0))
+class _Noise:
+    """Student-t errors of unknown scale, and a Gaussian zero point for each night and band."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.scale = 1.0
+        self.weight = sample.sigma**-2.0
+        self._sigma = sample.sigma
+        begins = np.diff(sample.band * sample.nights + sample.night, prepend=-1) != 0
+        self._starts, self._visit = np.flatnonzero(begins), np.cumsum(begins) - 1
+
+    def weigh(self, columns: Array) -> Array:
+        """Multiply by the inverse covariance of the points."""
+        return self.weight[:, None] * (columns - self._zero_points(columns)[self._visit])
+
+    def update(self, residual: Array, slope: Array) -> float:
+        """Fit the scale and the points' weights to residuals; return −2 ln likelihood."""
+        zero_points = self._zero_points(residual[:, None])[:, 0]
+        expected = self._sigma**2 + (_JITTER * slope) ** 2
+        squares = (residual - zero_points[self._visit]) ** 2 / expected
+        nu, least = _DEGREES_OF_FREEDOM, _SMALLEST_SCALE**2
+        variance = max(2 * float(np.median(squares)), least)
+        for _ in range(3):
+            robustness = (nu + 1) / (nu + squares / variance)
+            variance = max(float(robustness @ squares / robustness.sum()), least)
+        self.scale = variance**0.5
+        self.weight = robustness / (variance * expected)
+        points = np.log(variance * expected) + (nu + 1) * np.log1p(squares / (nu * variance))
+        visits = (zero_points / _NIGHTLY) ** 2 + np.log1p(_NIGHTLY**2 * self._sum(self.weight))
+        return float(points.sum() + visits.sum())
+
+    def _zero_points(self, columns: Array) -> Array:
+        precision = self._sum(self.weight) + _NIGHTLY**-2
+        return self._sum(self.weight[:, None] * columns) / precision[:, None]
+
+    def _sum(self, values: Array) -> Array:
+        return np.add.reduceat(values, self._starts)
 
 
-def _prior_precision(spread: Array, order: int) -> Array:
-    """Return the inverse covariance of each band's mean, cosine and sine terms."""
-    harmonic = np.r_[0, 1 : order + 1, 1 : order + 1]
-    inverse_variance = _prior_width(harmonic) ** -2.0
-    alike = np.outer(spread, spread) * (_LIKENESS + (1 - _LIKENESS) * np.eye(len(spread)))
-    shapes = np.kron(np.linalg.inv(alike), np.diag(inverse_variance * (harmonic > 0)))
-    return shapes + np.diag(np.kron(spread**-2.0, inverse_variance * (harmonic == 0)))
+class _ObserverOffsets:
+    """Each observer's zero point in each band, trusted as far as their nights allow."""
+
+    def __init__(self, sample: Sample) -> None:
+        nights = sample.nights_of_sources()
+        self._source = sample.source
+        self._trust = nights / (nights + 2.0) * (len(nights) > len(sample.spread))
+
+    def estimate(self, residual: Array, weight: Array) -> Array:
+        """Return the offset of each point."""
+        means = np.bincount(self._source, weight * residual) / np.bincount(self._source, weight)
+        return (self._trust * means)[self._source]
 
 
 def _design(sample: Sample, ephemeris: Ephemeris, order: int) -> Array:
@@ -156,29 +157,13 @@ def _derivative(coefficients: Array, order: int) -> Array:
     return np.hstack([0 * mean, rate * sines, -rate * cosines]).ravel()
 
 
-def _student_t(residual: Array) -> tuple[float, Array, float]:
-    """Fit a Student-t scale; return its square, each point's weight, and −2 ln likelihood."""
-    nu, squares = _DEGREES_OF_FREEDOM, residual**2
-    variance = max(2 * float(np.median(squares)), _SMALLEST_SCALE**2)
-    for _ in range(3):
-        weight = (nu + 1) / (nu + squares / variance)
-        variance = max(float(weight @ squares / weight.sum()), _SMALLEST_SCALE**2)
-    misfit = len(squares) * np.log(variance) + (nu + 1) * np.log1p(squares / (nu * variance)).sum()
-    return variance, weight, float(misfit)
-
-
-def _stepped(
-    ephemeris: Ephemeris, levers: Array, residual: Array, weight: Array, reach: float
-) -> Ephemeris:
-    """Take a least-squares step that moves no point by more than a tenth of a cycle a term."""
-    cycles_moved = np.array([reach, 0.5 * reach**2])[: levers.shape[1]] + 1.0
-    root = np.sqrt(weight)
-    step = np.linalg.lstsq(levers / cycles_moved * root[:, None], residual * root)[0]
-    step /= max(1.0, 10 * np.abs(step).max()) * cycles_moved
+def _shifted(ephemeris: Ephemeris, shifts: Array, reach: float) -> Ephemeris:
+    """Add a linear and perhaps a quadratic term, each in cycles at ``reach`` cycles away."""
+    shifts = shifts / max(1.0, np.abs(shifts).max() / _LONGEST_STEP)
     return replace(
         ephemeris,
-        period=float(ephemeris.period / (1 + step[0])),
-        rate=float(ephemeris.rate + step[1:].sum()),
+        period=float(ephemeris.period / (1 + shifts[0] / max(reach, 1.0))),
+        rate=float(ephemeris.rate - 2 * shifts[1:].sum() / reach**2),
     )
 
 
@@ -195,4 +180,4 @@ def _redundancy(sample: Sample, pull: Array, slope: Array) -> float:
         for labels, score in clustered
         if score.any()
     ]
-    return float(max([1.0, *effects]))
+    return float(np.max(effects, initial=1.0))

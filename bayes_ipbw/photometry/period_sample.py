@@ -13,7 +13,7 @@ Index = NDArray[np.intp]
 MOST_POINTS = 1500
 MOST_BANDS = 6
 FEWEST_IN_BAND = 4
-_REDUNDANT_WITHIN = 0.01  # d; points closer together than this are the first to be left out
+_REDUNDANT_WITHIN = 0.006  # d; a band needs no more than one point in this time
 _WILDEST = 2.5  # mag from the median, which is more than any RR Lyrae star moves
 _ERROR_FLOOR = 0.015  # mag; a light curve does not repeat better than this
 _NIGHT = 0.3  # d; a longer pause, or a longer run, starts another night
@@ -113,8 +113,8 @@ def label_stretches(time: Array, length: float) -> Index:
 def _rows_of_band(photometry: Photometry, band: int, most: int) -> Index:
     """Return at most ``most`` rows, whatever the order of the input."""
     rows = np.flatnonzero(photometry.band == band)
-    if len(rows) > most:
-        rows = rows[np.isin(photometry.time[rows], _spread_out(photometry.time[rows], most))]
+    times = _spread_out(photometry.time[rows], most)
+    rows = rows[np.isin(photometry.time[rows], times)]
     rows = rows[np.lexsort((photometry.err[rows], photometry.mag[rows], photometry.time[rows]))]
     if len(rows) > most:  # Many points share their times.
         rows = rows[np.linspace(0, len(rows) - 1, most).astype(int)]
@@ -125,9 +125,10 @@ def _rows_of_band(photometry: Photometry, band: int, most: int) -> Index:
 def _spread_out(time: Array, most: int) -> Array:
     """Thin dense runs before isolated points, which carry the long baseline."""
     ordered = np.sort(time)
-    covered = np.cumsum(np.minimum(np.diff(ordered, prepend=-np.inf), _REDUNDANT_WITHIN))
+    worth = np.minimum(np.diff(ordered, prepend=-np.inf) / _REDUNDANT_WITHIN, 1.0)
+    covered = np.cumsum(worth)
     # An irrational offset keeps the marks off the points of a regular cadence.
-    marks = (np.arange(most) + 1 / np.pi) * covered[-1] / most
+    marks = np.arange(1 / np.pi, covered[-1], max(1.0, covered[-1] / most))
     return ordered[np.searchsorted(covered, marks)]
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from bayes_ipbw.arrays import as_float
 from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.photometry.ephemeris import Ephemeris
-from bayes_ipbw.photometry.period_fit import Fold, fold, quick_misfit
+from bayes_ipbw.photometry.period_fit import Fold, fold
 from bayes_ipbw.photometry.period_sample import Sample, draw_sample
+from bayes_ipbw.photometry.period_scan import scan
 from bayes_ipbw.photometry.period_search import PERIOD_RANGE, candidate_folds
 from bayes_ipbw.photometry.points import Photometry
 
@@ -21,12 +22,14 @@ LONGEST_SPAN = 60_000.0  # d; longer than the photographic record
 
 # Evidence is a difference in χ², after allowing for correlated residuals.
 _DETECTION = 20.0  # for a period against none, beyond what the number of trials gives by chance
-_CLEAR_LEAD = 10.0  # for a period against its alias
+_CLEAR_LEAD = 20.0  # for a period against its alias
 _CHANGE = 16.0  # for changing an ephemeris
 
 _PHASED = 0.75  # A period phases the data if it leaves less than this share of their scatter.
+_BLURRED = 0.15  # Above this share, a strong drift may be hiding in the scatter.
 _WINDOW = (2e-4, 1e-3)  # the least and the most by which a given period may be off, relative
 _DISTINCT = 5e-4  # Closer periods differ only in the count of cycles between seasons.
+_RIVALS_NAMED = 4
 _NEGLIGIBLE = 0.01  # cycles rms; a smaller change of phases is not made
 _NOTEWORTHY = 0.03  # cycles rms; a larger one is reported
 _FASTEST_DRIFT = 1e-7  # d/d, or 37 d/Myr
@@ -51,16 +54,14 @@ def find_period(photometry: Photometry) -> PeriodSolution:
     folds = candidate_folds(sample)
     low, high = PERIOD_RANGE
     best = next((fit for fit in folds if low <= fit.ephemeris.period <= high), None)
-    if folds and _is_periodic(sample, folds[0]):
-        outsider = folds[0]
-        if best is None or outsider.lead_over(best) > _CLEAR_LEAD:
-            raise InputError(
-                f"The data repeat best after {outsider.ephemeris.period:.4g} d, outside the "
-                f"{low}–{high} d of RR Lyrae stars. Check the star and the time column, "
-                "or give the period with --period."
-            )
-    final = best and _with_drift(sample, best)
-    if best is None or final is None or not _is_periodic(sample, final):
+    outside = folds and (best is None or folds[0].lead_over(best) > _CLEAR_LEAD)
+    if outside and _is_periodic(sample, folds[0]):
+        raise InputError(
+            f"The data repeat best after {folds[0].ephemeris.period:.4g} d, outside the "
+            f"{low}–{high} d of RR Lyrae stars. Check the star and the time column, "
+            "or give the period with --period."
+        )
+    if best is None or not _is_periodic(sample, final := _with_drift(sample, best)):
         raise InputError(
             f"No significant period between {low} and {high} d was found. Check that the times "
             "are in days and that the data cover several cycles, or give the period with --period."
@@ -146,7 +147,7 @@ def _best_nearby(sample: Sample, period: float, window: float) -> Fold:
     """Return the best constant period within a relative ``window``."""
     half_count = int(np.ceil(12 * window * sample.span / period))
     trials = period * (1 + window * np.linspace(-1, 1, 2 * half_count + 1))
-    best = float(trials[quick_misfit(sample, trials).argmin()])
+    best = float(trials[scan(sample, trials).argmin()])
     return fold(sample, Ephemeris(best, sample.epoch), free=1)
 
 
@@ -158,12 +159,12 @@ def _with_drift(sample: Sample, steady: Fold) -> Fold:
     if largest_bend < _NEGLIGIBLE:
         return steady
     start = steady.ephemeris
-    if steady.scatter * np.median(sample.sigma / sample.spread[sample.band]) > 0.15:
-        # A strong drift blurs the curve too much for a local fit to find its way.
+    if steady.scatter * np.median(sample.sigma / sample.spread[sample.band]) > _BLURRED:
+        # A local fit would not find its way from a blurred curve.
         bends = np.linspace(-largest_bend, largest_bend, 2 * int(8 * largest_bend) + 1)
         shift, bend = (axis.ravel() for axis in np.meshgrid(np.linspace(-1, 1, 17), bends))
         periods, rates = period * (1 + largest_bend * shift / reach), 2 * bend / reach**2
-        best = quick_misfit(sample, periods, rates).argmin()
+        best = scan(sample, periods, rates).argmin()
         start = Ephemeris(float(periods[best]), sample.epoch, float(rates[best]))
     drifting = fold(sample, start, free=2)
     plausible = abs(drifting.ephemeris.rate) <= _FASTEST_DRIFT
@@ -186,13 +187,20 @@ def _phase_change(sample: Sample, old: Ephemeris, new: Ephemeris) -> float:
 
 
 def _alias_notices(best: Fold, folds: list[Fold]) -> tuple[Notice, ...]:
-    period = best.ephemeris.period
-    rival = next((fit for fit in folds if abs(fit.ephemeris.period / period - 1) > _DISTINCT), None)
-    if rival is None or best.lead_over(rival) > _CLEAR_LEAD:
+    periods = [best.ephemeris.period]
+    for fit in folds:
+        period = fit.ephemeris.period
+        if (
+            best.lead_over(fit) < _CLEAR_LEAD
+            and min(abs(period / p - 1) for p in periods) > _DISTINCT
+        ):
+            periods.append(period)
+    if len(periods) == 1:
         return ()
+    rivals = ", ".join(f"{period:.6f}" for period in periods[1 : 1 + _RIVALS_NAMED])
     message = (
-        f"The period found, {period:.6f} d, is not certain: {rival.ephemeris.period:.6f} d phases "
-        "the data about as well. If the period is known, give it with --period."
+        f"The period found, {periods[0]:.6f} d, may be an alias: the data phase about as well on "
+        f"{rivals} d. Every result depends on it. Give the period with --period, or add nights."
     )
     return (Notice("period-alias", message),)
 

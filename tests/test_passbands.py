@@ -1,0 +1,36 @@
+import pytest
+
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.physics.passbands import PASSBANDS, Passband, extinction_law
+
+
+def test_bvi_have_their_customary_extinction():
+    assert [PASSBANDS[band].extinction() for band in "BVI"] == [4.1, 3.1, 1.85]
+
+
+@pytest.mark.parametrize("r_v", [2.0, 3.1, 5.5])
+def test_r_v_keeps_its_definition(r_v):
+    assert PASSBANDS["V"].extinction(r_v) == pytest.approx(r_v)
+    assert PASSBANDS["B"].extinction(r_v) == pytest.approx(r_v + 1)
+
+
+@pytest.mark.parametrize("r_v", [2.5, 3.1, 5.0])
+def test_every_coefficient_is_near_the_law_at_its_wavelength(r_v):
+    for band in PASSBANDS.values():
+        plain = Passband("plain", band.system, band.wavelength)
+        assert band.extinction(r_v) == pytest.approx(plain.extinction(r_v), rel=0.045), band.name
+
+
+def test_lsst_agrees_with_the_observatorys_own_coefficients():
+    rubin = {"lsst_g": 3.661, "lsst_r": 2.701, "lsst_i": 2.054, "lsst_z": 1.590}
+    assert {band: PASSBANDS[band].extinction() for band in rubin} == pytest.approx(rubin, abs=0.02)
+
+
+def test_the_laws_two_branches_meet():
+    assert extinction_law(1 / 1.0999) == pytest.approx(extinction_law(1 / 1.1001), abs=0.002)
+
+
+@pytest.mark.parametrize("r_v", [0.0, 1.9, 31.0, float("nan")])
+def test_r_v_outside_the_law_is_refused(r_v):
+    with pytest.raises(InputError, match="R_V"):
+        PASSBANDS["V"].extinction(r_v)
