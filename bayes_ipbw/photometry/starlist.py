@@ -40,6 +40,7 @@ _COLUMNS = {
 _KNOWN = {key(alias) for aliases in _COLUMNS.values() for alias in aliases}
 # Extra columns that other commands look up, and so get one spelling.
 _STANDARD_EXTRAS = {"type": "type", "blazhkoperiod": "blazhko_period"}
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _FILE_SEPARATOR = re.compile(r"[;|]|,?\s+(?=[\w'+-]+=)|,(?=[\w'+-]+=)")
 
 
@@ -133,6 +134,8 @@ class _Rows:
         name = " ".join(unicodedata.normalize("NFC", self._text("name", row)).split())
         extra = {heading: self._texts[column][row] for heading, column in self._extras.items()}
         fault = sheet.faults.get(line) if name else "the name is empty. Name the star."
+        if row == len(sheet) - 1 and key(name) in _SUMMARIES:
+            fault = "this row sums up the others and is not a star. Delete it."
         if fault:
             problem = f"{sheet.place(row)}: {fault}"
             return StarEntry(name or f"unnamed-{line}", extra=extra, problem=problem)

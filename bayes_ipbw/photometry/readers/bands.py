@@ -46,14 +46,14 @@ class BandNames:
             band = self.require(target, options.band_map.values(), "--band-map")
             self._mapped[label.strip()] = band
 
-    def is_label(self, label: str) -> bool:
-        """Tell whether a word names a passband, usable or not."""
+    def is_label(self, label: str, usable: bool = False) -> bool:
+        """Tell whether a word names a passband: any, or only a ``usable`` one and U."""
         word = key(label)
         return bool(word) and (
             word in _ALIASES
             or word in ("g", "r", "i", "z")
             or any(word == key(name) for name in (*self.known, *self._mapped))
-            or bool(_UNSUPPORTED.fullmatch(word))
+            or (word == "u" if usable else bool(_UNSUPPORTED.fullmatch(word)))
         )
 
     def resolve(
@@ -88,17 +88,21 @@ class BandNames:
             return None  # Strömgren's b and v
         if word not in ("g", "r", "i", "z"):
             return _ALIASES.get(word)
-        if word == "g" and any(_ALIASES.get(other) in ("gaia_bp", "gaia_rp") for other in words):
-            if letter == "G" or not (words & {"r", "i", "z"} or "G" in company):
-                return "gaia_g"
+        with_gaia = any(_ALIASES.get(other) in ("gaia_bp", "gaia_rp") for other in words)
+        with_sloan = words & {"r", "i", "z"} or "G" in company
+        if with_gaia and (letter == "G" or (letter == "g" and not with_sloan)):
+            return "gaia_g"
         if letter.isupper():
             return self._capital(letter, words, system)
         lower_cased = company & {"b", "v"} and not company & {"g", "z", "B", "V", "R", "I"}
         if lower_cased and not system:
             return letter.upper()
-        if not system and letter not in self.known:
-            self._assumed.add(letter)
-        return None if not system and letter in self.known else f"{system or 'sdss'}_{letter}"
+        if system:
+            return f"{system}_{letter}"
+        if letter in self.known:
+            return letter
+        self._assumed.add(letter)
+        return f"sdss_{letter}"
 
     def _capital(self, letter: str, words: set[str], system: str | None) -> str | None:
         """Resolve G, R, I or Z, which may be Sloan-like bands in an upper-cased file."""

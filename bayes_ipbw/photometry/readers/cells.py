@@ -29,7 +29,7 @@ _SEXAGESIMAL_UNITS = {"h:m:s", "d:m:s", "hms", "dms"}
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_BRACKETED_END = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETED_END = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
@@ -96,7 +96,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     """Split ``distance (kpc)`` into name and unit; ``E(B-V)`` stays whole."""
     match = _BRACKETED_END.fullmatch(heading.strip())
     if match and (unit := as_unit(match[2])):
-        return match[1], unit
+        return match[1].strip(), unit
     return heading.strip(), ""
 
 

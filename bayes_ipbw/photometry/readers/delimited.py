@@ -25,12 +25,18 @@ from bayes_ipbw.photometry.readers.sheet import TEXT, Sheet, check_rows
 # Below this many rows, importing astropy's C reader takes longer than it saves.
 FAST_ROWS = 20_000
 _BLOCK = 500
+_LONGEST_LINE = 100_000
 _SAMPLE_ROWS = 100
 
 
 def read_delimited(text: str, source: str, recognise: Recogniser, verbatim: bool) -> Sheet:
     """Split text into columns. With ``verbatim`` every cell stays text, as it was typed."""
     lines = text.split("\n")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise InputError(
+            f"{source} has a line of more than {_LONGEST_LINE:,} characters. "
+            "Give each measurement a row of its own."
+        )
     header = find_header(lines, recognise)
     if header is None:
         raise InputError(f"{source} is empty, or holds only comments. Export the table again.")
@@ -118,9 +124,9 @@ def _same_names(cells: Sequence[str], headings: Sequence[str]) -> bool:
 def _units(cells: list[str], header: Header) -> list[str] | None:
     """Return the units, if the first row holds units and nothing else."""
     filled = [cell for cell in cells if cell.strip("-")]
-    if not filled or not all(
-        as_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filled
-    ):
+    known = all(as_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filled)
+    dashed = "-" in cells and all(cell.isalpha() and len(cell) < 3 for cell in filled)
+    if not (known or dashed):
         return None
     width = len(header.headings)
     if header.separator == SPACES and len(cells) != width:
@@ -186,7 +192,7 @@ class _Splitter:
     ) -> tuple[list[NDArray[Any]], NDArray[np.int64]]:
         """Return the columns, and the line on which each row starts."""
         records = self._records(body, numbers.tolist())
-        blocks = [np.empty((0, len(self.header.headings)), dtype=TEXT)]
+        blocks: list[NDArray[Any]] = [np.empty((0, len(self.header.headings)), dtype=TEXT)]
         kept: list[int] = []
         while block := list(islice(records, _BLOCK)):
             kept.extend(line for line, _ in block)

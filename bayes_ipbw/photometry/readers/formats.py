@@ -161,6 +161,9 @@ def _from_table(table: Any, source: str) -> Sheet:
         units=units,
         columns=cells,
         lines=np.arange(1, len(cells[0]) + 1 if cells else 1, dtype=np.int64),
+        descriptions={
+            column: str(table[name].info.description or "") for column, name in enumerate(headings)
+        },
         preamble="\n".join(
             f"{name} = {value}" for name, value in table.meta.items() if isinstance(value, str)
         ),
@@ -169,19 +172,16 @@ def _from_table(table: Any, source: str) -> Sheet:
 
 def _flatten(columns: list[Any], source: str) -> list[NDArray[Any]]:
     """Give each epoch a row, in tables that hold a star's whole series in one cell."""
-    nested = [len(column) > 0 and np.ndim(column[0]) == 1 for column in columns]
-    if sum(nested) < 2:
-        return [
-            plain_array(column) if column.ndim == 1 and not deep else np.full(len(column), np.nan)
-            for column, deep in zip(columns, nested, strict=True)
-        ]
-    sizes = [np.size(cell) for cell in columns[nested.index(True)]]
-    check_rows(sum(sizes), source)
-    return [
-        np.repeat(plain_array(column), sizes)
-        if column.ndim == 1 and not deep
-        else np.concatenate([plain_array(cell) for cell in column])
-        if deep and [np.size(cell) for cell in column] == sizes
-        else np.full(sum(sizes), np.nan)
-        for column, deep in zip(columns, nested, strict=True)
-    ]
+    nested = [column for column in columns if len(column) and np.ndim(column[0]) == 1]
+    sizes = [np.size(cell) for cell in nested[0]] if len(nested) > 1 else None
+    check_rows(sum(sizes or ()), source)
+    return [_spread(column, sizes) for column in columns]
+
+
+def _spread(column: Any, sizes: list[int] | None) -> NDArray[Any]:
+    """Return a column with one value a row; it is empty if its cells have another shape."""
+    if not len(column) or np.ndim(column[0]) == 0:
+        return plain_array(column) if sizes is None else np.repeat(plain_array(column), sizes)
+    if np.ndim(column[0]) == 1 and [np.size(cell) for cell in column] == sizes:
+        return np.concatenate([plain_array(cell) for cell in column])
+    return np.full(len(column) if sizes is None else sum(sizes), np.nan)

@@ -30,7 +30,7 @@ class Header(NamedTuple):
 
 def is_content(line: str) -> bool:
     """Tell a row from a comment, an empty line, a rule or a line of bare separators."""
-    return line[:1].isalnum() and line[:4] != "sep=" or not _NOT_CONTENT.match(line)
+    return line[:1].isdigit() or not _NOT_CONTENT.match(line)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -48,7 +48,7 @@ def split_headings(line: str, separator: str) -> list[str]:
     """Split a header, which may be a comment and may have units set off by spaces."""
     line = line.lstrip(COMMENT_MARKS + " ")
     if separator == SPACES:
-        line = re.sub(r"\s+(?=[(\[](?!Fe))", "", line)
+        line = re.sub(r"(?<=\S)\s+(?=[(\[](?!Fe))", "", line)
     return split(line, separator)
 
 

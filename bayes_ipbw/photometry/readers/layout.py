@@ -138,16 +138,18 @@ class Layout:
         """Return the column that suits a role best."""
         best = self._best(self._all(kind, label))
         if len(best) > 1:
+            role = f"{label}_{kind}" if label else kind
             raise InputError(
                 f"{self._sheet.source}: columns {listing(str(column + 1) for column in best)} "
-                f"could each be the {label} {kind}".replace("  ", " ")
-                + f". Choose one by number, as in --columns {label or kind}={best[0] + 1}."
+                f"could each be {role}. Choose one by number, as in --columns {role}={best[0] + 1}."
             )
         return best[0] if best else None
 
     def series(self) -> list[Series]:
         """Return the table's series: magnitudes or fluxes first, then colours."""
         values = self._values("mag") or self._values("flux")
+        if self._all("band") and self._all("flux") and not self._all("mag"):
+            values = self._values("flux")  # Beside these, a column y or z is not a band.
         if not values:
             raise self._missing("magnitudes", "mag")
         if self.one("band") is None or self._roles[values[0]].label:
@@ -162,12 +164,13 @@ class Layout:
             labels = {"": None}
         elif chosen and self.one("band") is not None:
             return chosen
-        return [column for label in labels if (column := self.one(kind, label)) is not None]
+        return sorted(column for label in labels if (column := self.one(kind, label)) is not None)
 
     def _series(self, column: int, values: Sequence[int]) -> Series:
-        role = self._roles[column]
+        sheet, role = self._sheet, self._roles[column]
         label = role.label
         time = self._time(column, values)
+        clock = self._roles[time].clock
         err = self.one("err", label)
         if err is None and label:
             shared = self._all("err")
@@ -177,15 +180,15 @@ class Layout:
             elif alone and len(shared) == 1 and role.kind != "colour":
                 err = shared[0]
         flux_err = self.one("flux_err", label)
-        if role.kind == "flux" and flux_err is None and err is not None:
-            if "mag" not in self._sheet.keys[err]:
-                err, flux_err = None, err
+        in_flux_units = role.kind == "flux" and err is not None and "mag" not in sheet.keys[err]
+        if in_flux_units:
+            err, flux_err = None, err if flux_err is None else flux_err
         return Series(
             kind=role.kind,
             label=label,
             value=column,
             time=time,
-            clock=self._roles[time].clock,
+            clock=clock._replace(heliocentric=True) if sheet.is_heliocentric(time) else clock,
             phased=self._roles[time].kind == "phase",
             band=None if label else self.one("band"),
             err=err,

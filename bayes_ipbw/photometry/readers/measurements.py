@@ -1,5 +1,6 @@
 """The usable points of one table, and an account of the others."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -27,7 +28,8 @@ _AB_MAGNITUDE_OF_1_JY = 8.9
 _MAGNITUDES = (-9.0, 29.99)
 _LARGEST_COLOUR_OR_ERROR = 9.0
 _MOST_UNREADABLE = 0.2
-_TRUE = ("true", "t", "yes", "y", "x", "*", "bad", "rejected", "reject", "outlier", "<", ">")
+_MOST_LABELS = 1000
+_TRUE = re.compile(r"(?i)t|true|y|yes|x|bad|reject|rejected|outlier|[*<>]|-?[0x.,]*[1-9].*")
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Measurements:
         self.notices = list(self._survey.notices)
         self._kept: Counter[str] = Counter()
         self._errorless = 0
+        self._used: set[int | None] = set()
 
     @property
     def labels(self) -> set[str]:
@@ -86,6 +89,11 @@ class Measurements:
     def _labels_of(self, series: Series) -> tuple[list[str], NDArray[np.int32]]:
         if series.band is not None:
             labels, codes = self.sheet.labels(series.band)
+            if len(labels) > _MOST_LABELS:
+                raise InputError(
+                    f"{self.sheet.source}, {self.sheet.title(series.band)}: {len(labels)} values "
+                    "cannot all be bands. Choose another column with --columns band=NAME."
+                )
             if any(labels):
                 return labels, codes
         label = (
@@ -105,6 +113,7 @@ class Measurements:
     def runs(self, company: Collection[str]) -> list[Run]:
         """Sift every series. ``company`` holds the labels that help to resolve this table's."""
         meanings = self._meanings(company)
+        names = {label: band or label for label, band in meanings.items()}
         shared = {reason: select(self.sheet) for reason, select in self._survey.rejects.items()}
         by_band: dict[str, _Values] = {}
         runs, colours = [], []
@@ -113,19 +122,19 @@ class Measurements:
                 colours.append(series)
                 continue
             values = self._values(series, [meanings.get(label) for label in labels], shared)
-            by_band[meanings.get(labels[0]) or labels[0]] = values
+            by_band[names.get(labels[0], "")] = values
             runs.append(self._sift(series, values, labels, codes, meanings))
-        # B−V gives B from V, and R−I needs the R that V−R gives: go round until none is left.
+        # R−I needs the R that V−R gives, so go round until no colour adds a band.
         while usable := [
             (series, known, wanted, sign)
             for series in colours
             for first, second in [series.label.split("-")]
             for known, wanted, sign in ((second, first, 1), (first, second, -1))
-            if (meanings[known] or known) in by_band and (meanings[wanted] or wanted) not in by_band
+            if names[known] in by_band and names[wanted] not in by_band
         ]:
             series, known, wanted, sign = usable[0]
-            base, colour = by_band[meanings[known] or known], self._values(series, [], shared)
-            values = by_band[meanings[wanted] or wanted] = _add_colour(base, colour, sign)
+            base, colour = by_band[names[known]], self._values(series, [], shared)
+            values = by_band[names[wanted]] = _add_colour(base, colour, sign)
             codes = np.zeros(len(self.sheet), np.int32)
             runs.append(self._sift(series, values, [wanted], codes, meanings))
         return [run for run in runs if len(run.mag)]
@@ -148,8 +157,8 @@ class Measurements:
         if len(labels) == 1 and (meanings[label] is None or key(band).endswith(key(label))):
             return {label: band}
         raise InputError(
-            f"{self.sheet.source} is given as band {given}, but it holds {listing(sorted(labels))}. "
-            f"Leave out '{given}=', or rename a band with --band-map."
+            f"{self.sheet.source} is given as band {given}, but it holds "
+            f"{listing(sorted(labels))}. Leave out '{given}=', or rename a band with --band-map."
         )
 
     def _numbers(self, column: int, read: Numbers, excused: Mask | None = None) -> Numbers:
@@ -173,9 +182,8 @@ class Measurements:
         """Mark the rows in which any of these columns is true, or a number other than zero."""
         marked = np.zeros(len(self.sheet), dtype=bool)
         for column in columns:
-            marked |= np.nan_to_num(self.sheet.numbers(column).values) != 0
-            if self.sheet.columns[column].dtype.kind not in "biuf":
-                marked |= self.sheet.holds(column, *_TRUE)
+            labels, codes = self.sheet.labels(column)
+            marked |= np.array([bool(_TRUE.fullmatch(label)) for label in labels])[codes]
         return marked
 
     def _values(self, series: Series, bands: list[str | None], shared: dict[str, Mask]) -> _Values:
@@ -264,6 +272,8 @@ class Measurements:
         self._errorless += int(np.count_nonzero(invalid))
         counts = np.bincount(band[keep], minlength=len(known))
         self._kept.update({name: int(n) for name, n in zip(known, counts, strict=True) if n})
+        if keep.any():
+            self._used |= {series.time, series.band, series.value, series.err}
         title = f"{sheet.source} ({sheet.title(series.time)})"
         return Run(
             times=Times(time[keep], series.clock, title, self._place()),
@@ -290,13 +300,9 @@ class Measurements:
         sheet = self.sheet
         origin = f" ({self._survey.title})" if self._survey.title else ""
         kept = ", ".join(f"{self._kept[b]} {b}" for b in self._bands.known if b in self._kept)
-        used = dict.fromkeys(
-            sheet.headings[column] or str(column + 1)
-            for series in self._series
-            for column in (series.time, series.band, series.value, series.err)
-            if column is not None
-        )
-        lines = [f"read {kept or 'no'} points from columns {listing(used, 20)}", *sheet.remarks]
+        used = [name or str(n + 1) for n, name in enumerate(sheet.headings) if n in self._used]
+        read = f"read {kept} points from columns {listing(used, 20)}" if kept else "read no points"
+        lines = [read, *sheet.remarks]
         if self.losses():
             lines.append(f"set aside {self.losses()}")
         if self._errorless:
@@ -317,7 +323,6 @@ def _add_colour(base: _Values, colour: _Values, sign: int) -> _Values:
         for err in (base.err, colour.err)
     ]
     rejects = {
-        reason: base.rejects.get(reason, False) | colour.rejects.get(reason, False)
-        for reason in base.rejects | colour.rejects
+        reason: rows | colour.rejects.get(reason, False) for reason, rows in base.rejects.items()
     }
     return _Values(base.mag + sign * colour.mag, np.hypot(*usable), rejects)

@@ -12,12 +12,12 @@ from bayes_ipbw.photometry.readers.sheet import STAR_COLUMNS
 class Clock(NamedTuple):
     """What is known of a column of times.
 
-    ``heliocentric`` is None if the name does not say. ``count`` is "jd", "mjd" or "" for
+    ``heliocentric`` is None if the name does not say. ``counting`` is "jd", "mjd" or "" for
     unknown. ``origin`` is the Julian date of time zero, if it is stated.
     """
 
     heliocentric: bool | None = None
-    count: str = ""
+    counting: str = ""
     origin: float | None = None
 
 
@@ -32,8 +32,9 @@ class Role(NamedTuple):
 
 # Best first. Authors use "modified HJD" both with and without the half day.
 CLOCKS = {
-    **dict.fromkeys(("hjd", "bjd", "heljd", "jdhel", "heliocentricjd"), Clock(True, "jd")),
+    **dict.fromkeys(("hjd", "bjd", "heljd", "jdhel", "heliojd", "jdhelio"), Clock(True, "jd")),
     **dict.fromkeys(("heliocentricjuliandate", "barycentricjuliandate"), Clock(True, "jd")),
+    "heliocentricjd": Clock(True, "jd"),
     **dict.fromkeys(("hmjd", "bmjd"), Clock(True, "mjd")),
     **dict.fromkeys(("mhjd", "mbjd"), Clock(True)),
     **dict.fromkeys(("jd", "rjd", "juliandate", "julianday"), Clock(False, "jd")),
@@ -52,7 +53,7 @@ _NAMES = {
     "name": " ".join(STAR_COLUMNS),
     "flag": "flag flags catflags bad rejected reject outlier",
     "limit": "fainterthan upperlimit islimit lmag",
-    "zero_point": "zp zeropoint",
+    "zero_point": "zp zeropoint magzp zpmag",
 }
 KINDS = ("time", *_NAMES, "flux_err")
 _EXACT = {
@@ -70,6 +71,10 @@ def classify(heading: str, bands: BandNames) -> Role | None:
     name = split_unit(heading)[0]
     if len(name) > 60:
         return None
+    # Without their underscore, t_B and s_g would be the AAVSO's bands TB and SG.
+    if name[:2].lower() in ("t_", "s_") and bands.is_label(name[2:]):
+        is_time = name[0].lower() == "t"
+        return Role("time", name[2:], list(CLOCKS).index("t")) if is_time else Role("err", name[2:])
     return _EXACT.get(key(name)) or _measurement(name, bands) or _time(name, bands)
 
 
@@ -100,12 +105,11 @@ def _value(name: str, bands: BandNames) -> Role | None:
         return Role("colour", "-".join(pair))
     if bands.is_label(name):
         return Role("mag", name, rank=1)
-    if re.fullmatch(r"(?i)b_?v|v_?[ri]c?|r_?ic?|bp_rp", name):
-        first, second = name.split("_") if "_" in name else (name[0], name[1:])
+    if re.fullmatch(r"(?i)b[ _]?v|v[ _]?[ri]c?|r[ _]?ic?|bp[ _]rp|g[ _][ri]|r[ _]z", name):
+        first, second = re.split("[ _]", name) if squeeze(name) != name else (name[0], name[1:])
         return Role("colour", f"{first}-{second}")
     for kind, words in (("mag", ("magnitude", "mag", "band", "m_")), ("flux", ("flux", "f_"))):
         for rest in _without(name, *words):
-            # VizieR's f_Vmag is a note on V, and no flux: "Vmag" is not a label.
             if bands.is_label(rest):
                 return Role(kind, rest)
     return None
@@ -138,9 +142,6 @@ def _time(name: str, bands: BandNames) -> Role | None:
                 return Role("time", "", rank, clock)
             if bands.is_label(rest) or (rest.isdigit() and "jd" in word):
                 return Role("time", "" if rest.isdigit() else rest, rank, clock)
-    for rest in _without(name, "t_"):
-        if bands.is_label(rest):
-            return Role("time", rest, list(CLOCKS).index("time"))
     for rest in _without(bare, "phase"):
         if bands.is_label(rest):
             return Role("phase", rest)

@@ -56,6 +56,8 @@ class Sheet:
         Each row's line in the file, or its number in a table that is not ``plain_text``.
     preamble
         Comments, titles and metadata.
+    descriptions
+        What the table says about some of its columns.
     faults
         What is wrong with a row as a whole, by line.
     remarks
@@ -70,6 +72,7 @@ class Sheet:
     plain_text: bool = False
     decimal: str = "."
     preamble: str = ""
+    descriptions: Mapping[int, str] = field(default_factory=dict)
     faults: Mapping[int, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
 
@@ -84,6 +87,11 @@ class Sheet:
     def unit(self, column: int) -> str:
         """Return a column's unit, whether it is declared or part of the heading."""
         return self.units[column] or split_unit(self.headings[column])[1]
+
+    def is_heliocentric(self, column: int) -> bool:
+        """Tell whether a column's description says that the light time is allowed for."""
+        description = self.descriptions.get(column, "").lower()
+        return any(word in description for word in ("heliocentric", "barycentric", "hjd", "bjd"))
 
     def title(self, column: int) -> str:
         """Name a column for people."""

@@ -13,7 +13,7 @@ from bayes_ipbw.photometry.readers.formats import is_table
 
 BAND_PREFIX = re.compile(r"([\w'+-]{1,24})=(.+)", re.DOTALL)
 _SUFFIXES = {".csv", ".tsv", ".dat", ".txt", ".ecsv", ".fits", ".vot", ".xml", ".tbl", ".parquet"}
-_STATED_BAND = re.compile(r"(?im)^\W*(?:band|filter|passband)\s*[:=]\s*(\S+?)[,;\s]*$")
+_STATED_BAND = re.compile(r"(?im)^[#%! ]*(?:band|filter|passband) *[:=] *([^\s,;]+)[,; \t]*$")
 
 
 class Source(NamedTuple):
@@ -107,7 +107,7 @@ def suggested_band(source: Source, preamble: str, bands: BandNames) -> str | Non
         return None
     path = Path(str(source.content).removesuffix(".gz")).absolute()
     in_name = path.suffix[1:] if bands.is_label(path.suffix) else _split_stem(path.stem, bands)[1]
-    in_folder = path.parent.name if bands.is_label(path.parent.name) else None
+    in_folder = path.parent.name if bands.is_label(path.parent.name, usable=True) else None
     if in_name and in_folder and in_name.lower() != in_folder.lower():
         raise InputError(
             f"The name of {source.content} suggests band {in_name}, and its folder {in_folder}. "

@@ -75,6 +75,13 @@ def _where(name: str, *texts: str) -> Callable[[Sheet], Mask]:
 
 
 def _aavso(sheet: Sheet) -> Survey | None:
+    if "#TYPE=EXTENDED" in sheet.preamble.upper():
+        clock = Clock("#DATE=HJD" in sheet.preamble.upper(), "jd")
+        return Survey(
+            "AAVSO report",
+            roles=_roles(sheet, {"date": Role("time", clock=clock)}),
+            rejects={"differential magnitudes": _where("mtype", "dif")},
+        )
     if not _has(sheet, "jd", "magnitude", "observercode"):
         return None
     return Survey(
@@ -148,13 +155,13 @@ def _ztf(sheet: Sheet) -> Survey | None:
     if _has(sheet, "ra", "dec"):
         ra, dec = (sheet.numbers(sheet.keys.index(name)).values for name in ("ra", "dec"))
         east = ((ra - ra[0] + 180) % 360 - 180) * np.cos(np.radians(dec))
-        objects, codes = sheet.labels(sheet.keys.index("oid"))
+        _, codes = sheet.labels(sheet.keys.index("oid"))
         centres = [np.bincount(codes, axis) / np.bincount(codes) for axis in (east, dec)]
         if max(map(np.ptp, centres)) > _SAME_STAR:
-            roles = _roles(sheet, {"oid": Role("name")})
-            if len(objects) == len(sheet):
-                raise InputError(f"{sheet.source} lists ZTF objects. Download a light curve.")
-            return Survey("ZTF", roles=roles, system="ztf")
+            raise InputError(
+                f"{sheet.source} holds ZTF objects more than 3 arcseconds apart, so several "
+                "stars. Download it again with a smaller radius."
+            )
     return Survey("ZTF", roles=_roles(sheet, {"field": Role("observer")}), system="ztf")
 
 

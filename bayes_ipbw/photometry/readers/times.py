@@ -123,13 +123,13 @@ class TimeScale:
             times = aligned[stretch.series][stretch.rows] + (stretch.origin or 0)
             if stretch.clock.heliocentric is False:
                 place = self._place or series[stretch.series].place
-                dates = times if stretch.origin is not None else times + 2400000
-                if place and _FULL[0] < dates.min() and dates.max() < _FULL[1]:
-                    if stretch.origin is not None or stretch.first > _REDUCED[0]:
-                        times += heliocentric_correction(dates, *place)
-                        self.log.append("Applied the heliocentric correction.")
-                    else:
-                        uncorrected.append(stretch)
+                if place and stretch.origin is not None:
+                    times += heliocentric_correction(times, *place)
+                    self.log.append("Applied the heliocentric correction.")
+                elif place and _REDUCED[0] < stretch.first < _REDUCED[1]:
+                    # JD − 2400000 or MJD: the half day between them changes it by 4 s at most.
+                    times += heliocentric_correction(times + 2400000, *place)
+                    self.log.append("Applied the heliocentric correction.")
                 else:
                     uncorrected.append(stretch)
             aligned[stretch.series][stretch.rows] = times
@@ -140,7 +140,7 @@ class TimeScale:
         """Split a series where it leaps from one way of counting days to another."""
         values, clock = times.values, times.clock
         if self._stated and not clock.heliocentric:
-            count = clock.count or self._stated.count
+            count = clock.counting or self._stated.counting
             clock = Clock(self._stated.heliocentric, count, clock.origin)
         edges = np.array([])
         if np.ptp(values) > _LONGEST_GAP:
@@ -161,19 +161,22 @@ class TimeScale:
 
     def _settle_origins(self, stretches: list[_Stretch]) -> None:
         """Find the missing origins, unless all the times seem to share one."""
-        starts = [stretch.first for stretch in stretches]
+        starts = sorted(stretch.first for stretch in stretches)
         unknown = [stretch for stretch in stretches if stretch.origin is None]
-        if len(unknown) == len(stretches) and np.diff(sorted(starts), prepend=min(starts)).max() < (
-            _LONGEST_GAP
-        ):
+        if len(unknown) == len(stretches) and all(np.diff(starts) < _LONGEST_GAP):
+            early = min(stretches, key=lambda stretch: stretch.last)
+            late = max(stretches, key=lambda stretch: stretch.first)
+            if late.first > early.last + _NEAR:
+                message = f"Took {early} and {late} to count from the same day."
+                self.notices.append(Notice("time-origin-assumed", message))
             return
         for stretch in unknown:
-            if stretch.clock.count == "jd" and _REDUCED[0] < stretch.first < _REDUCED[1]:
+            if stretch.clock.counting == "jd" and _REDUCED[0] < stretch.first < _REDUCED[1]:
                 stretch.origin = 2400000.0
         for stretch in unknown:
             if stretch.origin is None and not self._guess_origin(stretch, stretches):
-                other = max(stretches, key=lambda other: abs(other.first - stretch.first))
-                other = next(s for s in (other, *stretches) if s is not stretch)
+                others = (other for other in stretches if other is not stretch)
+                other = max(others, key=lambda other: abs(other.first - stretch.first))
                 raise InputError(
                     f"Cannot put these times on one scale: {stretch}, and {other}. Write full "
                     "Julian dates, or say how they count with --time-system or a column name "
@@ -187,7 +190,7 @@ class TimeScale:
     def _guess_origin(stretch: _Stretch, stretches: list[_Stretch]) -> bool:
         """Try JD − 2450000, the usual way to come to four digits."""
         first, last = stretch.first + 2450000, stretch.last + 2450000
-        if stretch.clock.count != "mjd" and any(
+        if stretch.clock.counting != "mjd" and any(
             other.origin is not None
             and first < other.last + other.origin + _NEAR
             and last > other.first + other.origin - _NEAR
@@ -220,6 +223,6 @@ def _stated_origin(first: float, clock: Clock) -> float | None:
         return 0.0
     if clock.origin is not None and _FULL[0] < first + clock.origin < _FULL[1]:
         return clock.origin
-    if clock.count == "mjd" and _REDUCED[0] < first < _REDUCED[1]:
+    if clock.counting == "mjd" and _REDUCED[0] < first < _REDUCED[1]:
         return 2400000.5
     return None

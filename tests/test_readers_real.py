@@ -1,0 +1,67 @@
+"""Real downloads. The expected counts come from the files' own descriptions."""
+
+import numpy as np
+import pytest
+
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.photometry.readers import ReadOptions, read_columns, read_photometry
+from bayes_ipbw.photometry.starlist import read_star_list
+
+ZTF = {"ztf_g": 1124, "ztf_r": 1134, "ztf_i": 153}
+
+
+def counts(found):
+    return {band: int(found.in_band(band).sum()) for band in found.bands}
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("aavso_rr_cet.txt", {"B": 1073, "V": 4182, "R": 491, "I": 1066}),
+        ("aavso_x_ari.txt", {"B": 51, "V": 53, "R": 35}),
+        ("asas3_rr_cet.txt", {"V": 345}),
+        ("ogle", {"V": 32, "I": 332}),
+        ("sdss_s82_1013184.dat", {"sdss_g": 60, "sdss_r": 60, "sdss_i": 60, "sdss_z": 58}),
+        ("ztf_12.csv", ZTF),
+        ("ztf_12.parquet", ZTF),
+    ],
+)
+def test_downloads(shared, file, expected):
+    if file.endswith("parquet"):
+        pytest.importorskip("pyarrow")
+    found = read_photometry(shared / "formats" / file)
+    assert counts(found) == expected
+    assert 2430000 < found.time.min() < found.time.max() < 2460000
+
+
+@pytest.mark.parametrize(
+    ("pattern", "count", "notices"), [("asassn_*", 237, []), ("catalina_*", 215, ["unfiltered"])]
+)
+def test_downloads_without_a_band(shared, pattern, count, notices):
+    (path,) = (shared / "formats").glob(pattern)
+    with pytest.raises(InputError, match="V="):
+        read_photometry(path)
+    found = read_photometry(f"V={path}")
+    assert counts(found) == {"V": count}
+    assert [notice.code for notice in found.notices] == notices
+
+
+def test_bands_side_by_side_keep_their_own_times(shared):
+    found = read_photometry(shared / "formats/mrt_leo_a_rrab.txt", ReadOptions(name="V019"))
+    b, v, i = (found.time[found.in_band(band)] for band in "BVI")
+    assert (b < v).all()
+    assert np.allclose(v, (b + i) / 2, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("folder", ["field", "blazhko", "clusters/crater2", "magellanic/lmc"])
+def test_listed_stars_lose_no_points(shared, folder):
+    for star in read_star_list(shared / folder / "stars.csv")[::3]:
+        bands = np.loadtxt(star.sources[0], dtype=str, delimiter=",", skiprows=1, usecols=1)
+        found = read_photometry(star.sources, ReadOptions(ra=star.ra, dec=star.dec))
+        assert counts(found) == {band: (bands == band).sum() for band in "BVRI" if band in bands}
+        assert (star.problem, found.notices) == (None, ())
+
+
+def test_velocities(shared):
+    roles = {"phase": ["phase"], "velocity": ["rv_rel"]}
+    assert len(read_columns(shared / "velocities/gaia_rv.csv", roles, name="AA Aql")["phase"]) == 27

@@ -1,0 +1,96 @@
+import pickle
+from pathlib import Path
+
+import astropy.units as u
+import pytest
+from astropy.table import QTable
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.photometry.starlist import StarEntry, read_star_list
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("list")
+
+
+def read(folder, content):
+    (folder / "stars.csv").write_bytes(content.encode())
+    return read_star_list(folder / "stars.csv")
+
+
+def test_a_spreadsheet(folder):
+    (star,) = read(
+        folder,
+        "\ufeffMy stars;;\r\n\r\nName;Period (d);[Fe/H];E(B-V);Distance (kpc);RA;Dec;Type;Code\r\n"
+        "SW And;0,44;−0,24;;0,5;01:00:00;-00 30 00;RRab;007\r\n;;;\r\n",
+    )
+    assert pickle.loads(pickle.dumps(star)) == StarEntry(
+        name="SW And",
+        sources=(str(folder / "SW And.csv"),),
+        period=0.44,
+        feh=-0.24,
+        distance=500,
+        ra=15,
+        dec=-0.5,
+        extra={"type": "RRab", "Code": "007"},
+    )
+
+
+def test_names_alone(folder):
+    assert [star.name for star in read(folder, "name\nSW And\n001\n")] == ["SW And", "001"]
+
+
+@pytest.mark.parametrize("cell", ["V=a b.dat I=c.dat", "V=a b.dat;I=c.dat", "V=a b.dat | I=c.dat"])
+def test_several_files(folder, cell):
+    (star,) = read(folder, f"name,file\nA,{cell}\n")
+    assert star.sources == (f"V={folder / 'a b.dat'}", f"I={folder / 'c.dat'}")
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("B,soon,,,", "'soon' is not a number"),
+        ("B,-0.5,,,", "not positive"),
+        ('B,0.5,"1,234",,', "ambiguous"),
+        ("B,0,5,,,12", "6 cells"),
+        ("B,0.5,,10,95", "dec must"),
+        ("B,0.5,,10,", "both ra and dec"),
+        (",0.5,,,", "name is empty"),
+        ("../B,0.5,,,", "list's folder"),
+    ],
+)
+def test_a_bad_row_spares_the_others(folder, row, cause):
+    first, bad, last = read(folder, f"name,period,distance,ra,dec\nA,0.5,,,\n{row}\nC,0.6\n")
+    assert (first.problem, last.problem, last.period) == (None, None, 0.6)
+    assert "line 3" in bad.problem
+    assert cause in bad.problem
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("name,period\nA,0.5\na,0.6\n", "line 3: a is listed twice"),
+        ("file,period\na.csv,0.5\n", "no name column"),
+        ("name,period,period\nA,0.5,0.6\n", "2 columns called period"),
+        ("name,period\n", "no rows"),
+    ],
+)
+def test_refusals(folder, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(folder, content)
+
+
+@settings(max_examples=60)
+@given(name=st.text("./\\:~=VC ", min_size=1, max_size=8))
+def test_a_name_stays_inside_the_folder(folder, name):
+    for star in read(folder, f'name,period\nfirst,0.5\n"{name}",0.5\n'):
+        assert star.problem or [Path(file).resolve().parent for file in star.sources] == [folder]
+
+
+def test_a_table_with_units():
+    table = QTable({"name": ["A"], "period": [12] * u.h, "parallax": [0.002] * u.arcsec})
+    (star,) = read_star_list(table)
+    assert (star.period, star.parallax) == (0.5, 2)
