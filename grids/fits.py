@@ -61,8 +61,8 @@ def _combine(target: Array, columns: Columns, names: list[str]) -> Combination:
     """Fit weights that sum to one, so that a grey change moves the band by the same amount."""
     base = columns[names[0]]
     colours = [columns[name] - base for name in names[1:]]
-    design = np.stack([np.ones_like(base), *colours], axis=-1, dtype=float)
-    solution, rms = _solve(design, np.subtract(target, base))
+    design: Array = np.stack([np.ones_like(base), *colours], axis=-1)
+    solution, rms = _solve(design, target - base)
     constant, *others = solution.tolist()
     weights = dict(zip(names, [round(1 - sum(others), 6), *others], strict=True))
     return Combination(constant, weights, round(rms, 6))

@@ -104,10 +104,15 @@ class _Noise:
         return self.weight[:, None] * (columns - self._zero_points(columns)[self._visit])
 
     def update(self, residual: Array, slope: Array) -> float:
-        """Fit the scale and the points' weights to residuals; return −2 ln likelihood."""
+        """Fit the scale and the points' weights to residuals; return −2 ln likelihood.
+
+        This is a variational step: the zero points' own variance counts as residual, or they
+        would soak up the noise of nights with one point.
+        """
+        doubt = 1 / self._zero_point_precision()
         zero_points = self._zero_points(residual[:, None])[:, 0]
         expected = self._sigma**2 + (_JITTER * slope) ** 2
-        squares = (residual - zero_points[self._visit]) ** 2 / expected
+        squares = ((residual - zero_points[self._visit]) ** 2 + doubt[self._visit]) / expected
         nu, least = _DEGREES_OF_FREEDOM, _SMALLEST_SCALE**2
         variance = max(2 * float(np.median(squares)), least)
         for _ in range(3):
@@ -116,12 +121,14 @@ class _Noise:
         self.scale = variance**0.5
         self.weight = robustness / (variance * expected)
         points = np.log(variance * expected) + (nu + 1) * np.log1p(squares / (nu * variance))
-        visits = (zero_points / _NIGHTLY) ** 2 + np.log1p(_NIGHTLY**2 * self._sum(self.weight))
+        visits = (zero_points**2 + doubt) / _NIGHTLY**2 - np.log(doubt / _NIGHTLY**2) - 1
         return float(points.sum() + visits.sum())
 
     def _zero_points(self, columns: Array) -> Array:
-        precision = self._sum(self.weight) + _NIGHTLY**-2
-        return self._sum(self.weight[:, None] * columns) / precision[:, None]
+        return self._sum(self.weight[:, None] * columns) / self._zero_point_precision()[:, None]
+
+    def _zero_point_precision(self) -> Array:
+        return self._sum(self.weight) + _NIGHTLY**-2
 
     def _sum(self, values: Array) -> Array:
         return np.add.reduceat(values, self._starts)
