@@ -139,6 +139,14 @@ def test_colours_chain():
     assert not read(curve(times=[0.11, 0.2, 0.5, 0.9])).phased
 
 
+def test_an_epoch_beside_phases_is_not_a_time():
+    assert read(curve("phase", JD % 1, epoch=[2456000.1] * 4)).phased
+
+
+def test_a_band_column_outranks_the_name_of_the_magnitudes():
+    assert read(Table({"t": JD, "band": list("BVBV"), "Vmag": MAG})).bands == ("B", "V")
+
+
 def test_fluxes_in_janskys():
     table = QTable({"mjd": [60000.12], "band": ["lsst_g"], "flux": [3631.0] * u.uJy, "y": [12.0]})
     assert_allclose(read(table).mag, 15, atol=1e-3)

@@ -58,6 +58,9 @@ class Layout:
         self._sheet, self._bands = sheet, bands
         named = {column: classify(name, bands) for column, name in enumerate(sheet.headings)}
         self._roles = {column: role for column, role in named.items() if role} | dict(preset)
+        if self._all("phase") and "epoch" in sheet.keys:
+            # Beside phases, an epoch is their zero point or a count of cycles.
+            self._roles.pop(sheet.keys.index("epoch"), None)
         for role, name in columns.items():
             self._assign(role.strip(), str(name).strip())
         if not any(sheet.headings) and not self._roles:
@@ -152,7 +155,7 @@ class Layout:
             values = self._values("flux")  # Beside these, a column y or z is not a band.
         if not values:
             raise self._missing("magnitudes", "mag")
-        if self.one("band") is None or self._roles[values[0]].label:
+        if self.one("band") is None or len(values) > 1:
             values += [column for column, role in self._roles.items() if role.kind == "colour"]
         return [self._series(column, values) for column in values]
 
@@ -190,7 +193,7 @@ class Layout:
             time=time,
             clock=clock._replace(heliocentric=True) if sheet.is_heliocentric(time) else clock,
             phased=self._roles[time].kind == "phase",
-            band=None if label else self.one("band"),
+            band=self.one("band") if len(values) == 1 else None,
             err=err,
             flux=self.one("flux", label) if err is None else None,
             flux_err=flux_err,
