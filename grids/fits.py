@@ -53,7 +53,7 @@ def fit_alpha_terms(slope: Array) -> Array:
     used = np.indices(shape).sum(axis=0) <= ALPHA_DEGREE
     design = polyvander3d(*alpha_coordinates(_FEH, _TEFF, _LOGG), [ALPHA_DEGREE] * 3)
     terms = np.zeros(shape)
-    terms[used], _ = _solve(design[..., used.ravel()], slope)
+    terms[used], _ = _solve(design[..., used.ravel()].astype(float), slope)
     return terms
 
 
@@ -61,7 +61,7 @@ def _combine(target: Array, columns: Columns, names: list[str]) -> Combination:
     """Fit weights that sum to one, so that a grey change moves the band by the same amount."""
     base = columns[names[0]]
     colours = [columns[name] - base for name in names[1:]]
-    design: Array = np.stack([np.ones_like(base), *colours], axis=-1)
+    design = np.stack([np.ones_like(base), *colours], axis=-1)
     solution, rms = _solve(design, target - base)
     constant, *others = solution.tolist()
     weights = dict(zip(names, [round(1 - sum(others), 6), *others], strict=True))
