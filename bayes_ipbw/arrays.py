@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_ipbw.messages import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 
 

@@ -1,0 +1,160 @@
+"""The Gaussian departures of a real star from the forward model, source by source.
+
+They are laid out as a calibration's vector is, for the star's own bands: each band's series, the
+offset from the mass relation, then the shared terms.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.inference import noise
+from bayes_ipbw.inference.calibration import PER_BAND, SAMPLED, SHARED, Calibration, shared_slice
+from bayes_ipbw.inference.settings import Settings
+from bayes_ipbw.inference.setup import Setup
+from bayes_ipbw.inference.space import Joint
+from bayes_ipbw.messages import Notice
+from bayes_ipbw.physics import harmonics
+
+MEAN_DEPARTURE = noise.Noise(slow=0.02, fast=0.008, grey=0.0, zero_point=0.02)
+"""Before any calibration, the size of a band's mean departure per magnitude of V amplitude."""
+
+UNSEEN_SHARE = 0.75
+"""How much of that stays unknown in a band that the calibration never saw."""
+
+WIDEST = 3.0
+_JITTER = 1e-4  # keeps a shared term that has no star-to-star scatter from being singular
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """Their mean, their covariance by source, and their slope on a calibration's vector."""
+
+    bands: int
+    mean: Array
+    sources: dict[str, Array]
+    loading: Array | None
+    noise: noise.Noise
+    notices: tuple[Notice, ...]
+
+    def scaled(self, factor: float) -> "Departures":
+        """Return them with the discrepancy of the atmospheres multiplied by ``factor``."""
+        sources = self.sources | {"atmospheres": factor**2 * self.sources["atmospheres"]}
+        terms = {term: factor * getattr(self.noise, term) for term in ("slow", "fast", "grey")}
+        return replace(self, sources=sources, noise=replace(self.noise, **terms))
+
+    def shared(self) -> dict[str, Joint]:
+        """Return the marginals of the parameters whose prior comes from the calibration."""
+        sd = np.sqrt(sum(np.diag(covariance) for covariance in self.sources.values()))
+        spans = {name: shared_slice(name, self.bands) for name in SAMPLED}
+        joint = {name: Joint(self.mean[span], sd[span]) for name, span in spans.items()}
+        return {} if self.loading is None else joint
+
+
+def embed(block: Array, bands: int, span: slice | None = None) -> Array:
+    """Place a covariance in the full layout: at ``span``, or else on the bands' series."""
+    span = span or slice(0, bands * PER_BAND)
+    full = np.zeros((bands * PER_BAND + sum(SHARED.values()),) * 2)
+    full[span, span] = block
+    return full
+
+
+def build_departures(setup: Setup, settings: Settings) -> Departures:
+    """Collect the star's own scatter and, under the calibrated model, what all stars share."""
+    calibration, bands = settings.correction, len(setup.star.bands)
+    own = noise.PAPER_NOISE if calibration is None else calibration.noise
+    widening, notices = (
+        (1.0, []) if calibration is None else _widening(setup, settings, calibration)
+    )
+    own = replace(own, mass=own.mass * widening)
+    if "zero_point" in settings.priors:
+        own = replace(own, zero_point=settings.priors["zero_point"].sd)
+    sources = {
+        "atmospheres": embed(own.discrepancy_covariance(bands), bands),
+        "zero_points": embed(own.zero_point**2 * noise.band_shapes(bands)["zero_point"], bands),
+        "mass_relation": embed(np.array(own.mass**2), bands, shared_slice("mass_offset", bands)),
+    }
+    mean, loading = np.zeros(len(sources["atmospheres"])), None
+    if calibration is not None:
+        loading = _loading(setup, calibration)
+        mean = loading @ calibration.mean
+        unseen = [band for band in setup.star.bands if band not in calibration.bands]
+        sources["calibration"] = widening**2 * loading @ calibration.covariance @ loading.T
+        sources["calibration"] += embed(_unseen_covariance(setup, unseen), bands)
+        scatter = np.zeros(len(mean))
+        scatter[bands * PER_BAND + 1 :] = _JITTER
+        scatter[shared_slice("vp_series", bands)] += settings.vp_width
+        sources["template"] = np.diag(scatter**2)
+        if unseen:
+            message = (
+                f"The calibration never saw {', '.join(unseen)}. Its correction is interpolated in "
+                "wavelength there, with a wider discrepancy."
+            )
+            notices.append(Notice("uncalibrated-band", message))
+    departures = Departures(bands, mean, sources, loading, own, tuple(notices))
+    if settings.discrepancy is None:
+        return departures.scaled(widening)
+    return departures.scaled(settings.discrepancy / own.discrepancy)
+
+
+def _per_amplitude(setup: Setup) -> Array:
+    """Return the factor on each coefficient: a zero point does not grow with the amplitude."""
+    return np.where(harmonics.harmonic_numbers(harmonics.ORDER) == 0, 1.0, setup.v_amplitude)
+
+
+def _loading(setup: Setup, calibration: Calibration) -> Array:
+    """Return d(this star's departures) / d(the calibration's vector)."""
+    known = list(calibration.bands.values())
+    grid = setup.model.atmospheres
+    at = [calibration.bands.get(band) or grid.wavelength(band) for band in setup.star.bands]
+    weights = np.array([np.interp(at, known, unit) for unit in np.eye(len(known))]).T
+    series = np.kron(
+        weights, harmonics.rotation(harmonics.ORDER, -setup.rise) * _per_amplitude(setup)
+    )
+    extra = sum(SHARED.values())
+    loading = np.pad(series, (0, extra))
+    loading[-extra:, -extra:] = np.eye(extra)
+    return loading
+
+
+def mean_departure_variance() -> Array:
+    """Return the prior variance of each coefficient of one band's mean departure."""
+    variance = np.diag(MEAN_DEPARTURE.discrepancy_covariance(1)).copy()
+    variance[0] = MEAN_DEPARTURE.zero_point**2
+    return variance
+
+
+def _unseen_covariance(setup: Setup, unseen: list[str]) -> Array:
+    variance = mean_departure_variance() * (UNSEEN_SHARE * _per_amplitude(setup)) ** 2
+    return np.diag(np.kron([band in unseen for band in setup.star.bands], variance))
+
+
+def _widening(
+    setup: Setup, settings: Settings, calibration: Calibration
+) -> tuple[float, list[Notice]]:
+    """Return the factor on the errors of a star that the calibration does not cover.
+
+    It grows by 1 for each half of the calibrated range by which the star lies outside it.
+    """
+    here = {"period": setup.star.period, "amplitude": setup.v_amplitude, "feh": setup.star.feh}
+    factor, reasons = 1.0, []
+    for name, (low, high) in calibration.ranges.items():
+        if (beyond := max(low - here[name], here[name] - high)) > 1e-3:
+            factor += 2 * beyond / max(high - low, 1e-3)
+            reasons.append(f"{name} {here[name]:.2f} is outside {low:.2f} to {high:.2f}")
+    for name, value in atmosphere_choices(settings).items():
+        if calibration.atmospheres.get(name, value) != value:
+            factor += 0.1
+            reasons.append(f"it was made with {name} {calibration.atmospheres[name]}")
+    factor = min(factor, WIDEST)
+    message = (
+        f"The calibration does not cover this fit: {'; '.join(reasons)}. Its errors are widened "
+        f"{factor:.2f} times."
+    )
+    return factor, [Notice("outside-calibration", message)] if reasons else []
+
+
+def atmosphere_choices(settings: Settings) -> dict[str, str | float]:
+    """Return the settings that a calibration holds for."""
+    return {"grid": settings.grid.name, "alpha": settings.alpha}

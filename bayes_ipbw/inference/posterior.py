@@ -1,0 +1,135 @@
+"""The log-posterior of one star.
+
+The light curves enter through their sufficient statistics, so the cost does not grow with the
+points. Every linear nuisance term (the discrepancy of the atmospheres, zero points, the learned
+correction and its uncertainty) is integrated out into one covariance matrix.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.inference.beliefs import beliefs
+from bayes_ipbw.inference.calibration import shared_slice
+from bayes_ipbw.inference.departures import Departures, build_departures
+from bayes_ipbw.inference.extra_data import VelocityTerm, extra_terms
+from bayes_ipbw.inference.settings import Settings
+from bayes_ipbw.inference.setup import Setup
+from bayes_ipbw.inference.space import Joint, ParameterSpace
+from bayes_ipbw.inference.target import Target, difference_points
+from bayes_ipbw.physics import harmonics, relations
+from bayes_ipbw.physics.forward import Pulsation, Values
+
+TEFF_STARTS = (0.0, -0.03, 0.03, -0.06, 0.06)
+"""Offsets in log T_eff from which a fit with free colours starts, since it has second minima."""
+
+
+class LogPosterior(Target):
+    """One star's log-posterior: vectorised, picklable, and never NaN.
+
+    Make one with :func:`bayes_ipbw.log_posterior`. Call it on an array whose last axis follows
+    ``names``; ``bayes_ipbw.physics.forward.Values`` says what each name means.
+    """
+
+    def __init__(
+        self, setup: Setup, settings: Settings, departures: Departures | None = None
+    ) -> None:
+        self.setup, self.settings = setup, settings
+        self.departures = departures or build_departures(setup, settings)
+        self.terms = extra_terms(setup, settings)
+        shared = self.departures.shared()
+        chosen = beliefs(setup, settings, shared)
+        if isinstance(velocities := self.terms.get("velocities"), VelocityTerm):
+            chosen["velocity_phase"] = velocities.phase_prior
+        self.space = ParameterSpace(chosen)
+        self.slow = self.space.indices(
+            *("log_teff", "log_radius", "amplitude", "blend", "feh", "p_factor", "teff_offset"),
+            *("vp_series", "velocity_phase", *([] if setup.star.ebv is None else ["ebv"])),
+        )
+
+        # The rows of the Gaussian: shared terms, the mass relation, then the light curves. Terms on
+        # which the user set a prior come first; dropping their whitened rows conditions on them.
+        self._shared = sorted(shared, key=lambda name: isinstance(chosen[name], Joint))
+        conditioned = sum(not isinstance(chosen[name], Joint) for name in shared)
+        self._mass_row = settings.uses_mass_prior and "mass" not in settings.priors
+        curves = setup.star.curves.values()
+        identity = np.eye(len(self.departures.mean))
+        picked = [*self._shared, *(["mass_offset"] if self._mass_row else [])]
+        design = linalg.block_diag(*(curve.design for curve in curves))
+        self.rows = np.vstack(
+            [
+                *(identity[shared_slice(name, len(curves))] for name in picked),
+                design @ identity[: design.shape[1]],
+            ]
+        )
+        self.photometry = slice(len(self.rows) - len(design), len(self.rows))
+        self.offset = self.rows @ self.departures.mean
+        self.sources = {
+            name: self.rows @ covariance @ self.rows.T
+            for name, covariance in self.departures.sources.items()
+        }
+        self.sources["photometry"] = (
+            np.diag(np.arange(len(self.rows)) >= self.photometry.start) * 1.0
+        )
+        root = linalg.cholesky(sum(self.sources.values()), lower=True)
+        self.whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True)[conditioned:]
+        self.data = np.concatenate([curve.data for curve in curves])
+        to_series = harmonics.projector(len(harmonics.PHASES), harmonics.ORDER)
+        self._projectors = [to_series @ curve.design.T for curve in curves]
+
+    def misfit(self, values: Values, pulsation: Pulsation) -> Array:
+        """Return the rows of the Gaussian before their mean is removed and they are whitened."""
+        leading = [values[name] for name in self._shared]
+        if self._mass_row:
+            leading.append(pulsation.log_mass - relations.horizontal_branch_log_mass(values["feh"]))
+        magnitudes = self.setup.magnitudes(values, pulsation)
+        return np.column_stack([*leading, self.data - self._statistics(magnitudes)])
+
+    def _statistics(self, magnitudes: Array) -> Array:
+        return np.hstack([m @ p for m, p in zip(magnitudes, self._projectors, strict=True)])
+
+    def _raw_residuals(self, points: Array) -> tuple[Array, list[Array]]:
+        values = self.space.unpack(points)
+        pulsation = self.setup.model.pulsation(values)
+        extra = [term(values, pulsation) for term in self.terms.values()]
+        return self.misfit(values, pulsation), extra
+
+    def residuals(self, points: Array) -> Array:
+        misfit, extra = self._raw_residuals(points)
+        whitened = (misfit - self.offset) @ self.whiten.T
+        return np.hstack([whitened, *extra]) if extra else whitened
+
+    def raw_linearise(self, point: Array) -> tuple[Array, Array]:
+        """Return the misfit followed by the extra terms, and their Jacobian.
+
+        The T_eff harmonics, two thirds of the parameters, have analytic derivatives. The others
+        take one vectorised call of the model, which is as quick and repeats no formula.
+        """
+        analytic = self.space.indices("teff_series")
+        numeric = [index for index in range(self.ndim) if index not in analytic]
+        points, steps = difference_points(self.space, point, numeric)
+        misfit, extra = self._raw_residuals(points)
+        stacked = np.hstack([misfit, *extra])
+        jacobian = np.zeros((stacked.shape[1], self.ndim))
+        jacobian[:, numeric] = (stacked[1:] - stacked[0]).T / steps
+        slopes = self.setup.model.teff_jacobian(self.space.unpack(point[None]))
+        jacobian[self.photometry, analytic] = -self._statistics(slopes).T
+        return stacked[0], jacobian
+
+    def linearise(self, point: Array) -> tuple[Array, Array]:
+        raw, jacobian = self.raw_linearise(point)
+        rows = len(self.rows)
+        residuals = np.concatenate([self.whiten @ (raw[:rows] - self.offset), raw[rows:]])
+        return residuals, np.vstack([self.whiten @ jacobian[:rows], jacobian[rows:]])
+
+    def term_sizes(self, point: Array) -> dict[str, int]:
+        """Return the number of residuals of each extra term, which follow the Gaussian's."""
+        extra = self._raw_residuals(point[None])[1]
+        return {name: block.shape[1] for name, block in zip(self.terms, extra, strict=True)}
+
+    def starts(self) -> list[Array]:
+        guess = self.setup.guess
+        if self.setup.star.ebv is not None or "ebv" in self.settings.priors:
+            guess = {name: value for name, value in guess.items() if name != "ebv"}
+        offsets = TEFF_STARTS if self.settings.free_colours else (0.0,)
+        return [self.space.pack(guess | {"log_teff": guess["log_teff"] + by}) for by in offsets]

@@ -1,0 +1,257 @@
+"""Prior distributions of single parameters.
+
+Each maps its values to *scores*, which are standard normal under the prior. The optimiser and the
+proposals work on scores, where bounds vanish; the log-posterior itself uses only ``logpdf``.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_ipbw.arrays import Array, as_float
+from bayes_ipbw.messages import InputError
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_TINY = 1e-15
+
+
+@dataclass(frozen=True)
+class Prior(ABC):
+    """A normalised density of one parameter."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.type is float and value != field.default:
+                what = f"{field.name} of a {type(self).__name__} prior"
+                object.__setattr__(self, field.name, as_float(value, "", what))
+
+    @abstractmethod
+    def logpdf(self, value: Array) -> Array:
+        """Return the log density; minus infinity outside the bounds."""
+
+    @abstractmethod
+    def value(self, score: Array) -> Array:
+        """Return the values that have these scores."""
+
+    @abstractmethod
+    def score(self, value: Array) -> Array:
+        """Invert :meth:`value`."""
+
+    def log10(self) -> "Prior":
+        """Return the same belief as a prior on the parameter's logarithm."""
+        return _LogOf(self)
+
+    def positive(self) -> "Prior":
+        """Return the prior without any part below zero."""
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the table that :func:`prior_from_dict` reads."""
+        numbers = {field.name: getattr(self, field.name) for field in fields(self)}
+        finite = {name: number for name, number in numbers.items() if math.isfinite(number)}
+        return {"distribution": type(self).__name__.lower(), **finite}
+
+    def _require(self, condition: bool, rule: str) -> None:
+        if not condition:
+            raise InputError(f"{self!r} is not a usable prior: {rule}.")
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """No uncertainty: the parameter is held at ``value`` and is not sampled."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", as_float(self.value, "", "A fixed value"))
+
+    def __str__(self) -> str:
+        return f"fixed at {self.value:.6g}"
+
+    def log10(self) -> "Fixed":
+        return Fixed(math.log10(self.value))
+
+    def positive(self) -> "Fixed":
+        if self.value < 0:
+            raise InputError(f"it cannot be fixed at {self.value:g}, below zero")
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"distribution": "fixed", "value": self.value}
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """A Gaussian, cut at ``low`` and ``high`` if they are given."""
+
+    mean: float
+    sd: float
+    low: float = -math.inf
+    high: float = math.inf
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(self.sd > 0, "sd must be positive")
+        self._require(self._share > 1e-6, "low and high must enclose some of it")
+
+    def __str__(self) -> str:
+        low = f", above {self.low:g}" if self._below > 1e-6 else ""
+        high = f", below {self.high:g}" if self.high < math.inf else ""
+        return f"normal, {self.mean:.5g} ± {self.sd:.3g}{low}{high}"
+
+    @cached_property
+    def _below(self) -> float:
+        return float(ndtr((self.low - self.mean) / self.sd))
+
+    @cached_property
+    def _share(self) -> float:
+        return float(ndtr((self.high - self.mean) / self.sd)) - self._below
+
+    def logpdf(self, value: Array) -> Array:
+        constant = math.log(self.sd * self._share) + LOG_ROOT_TWO_PI
+        density = -0.5 * ((value - self.mean) / self.sd) ** 2 - constant
+        if self._share == 1:
+            return density
+        return np.where((value >= self.low) & (value <= self.high), density, -np.inf)
+
+    def value(self, score: Array) -> Array:
+        if self._share < 1:
+            score = _probit(self._below + self._share * ndtr(score))
+        return self.mean + self.sd * score
+
+    def score(self, value: Array) -> Array:
+        plain = (value - self.mean) / self.sd
+        return plain if self._share == 1 else _probit((ndtr(plain) - self._below) / self._share)
+
+    def positive(self) -> "Normal":
+        return replace(self, low=max(self.low, 0.0))
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """Flat between ``low`` and ``high``."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(self.low < self.high, "low must be below high")
+
+    def __str__(self) -> str:
+        return f"uniform, {self.low:g} to {self.high:g}"
+
+    def logpdf(self, value: Array) -> Array:
+        inside = (value >= self.low) & (value <= self.high)
+        return np.where(inside, -math.log(self.high - self.low), -np.inf)
+
+    def value(self, score: Array) -> Array:
+        return self.low + (self.high - self.low) * ndtr(score)
+
+    def score(self, value: Array) -> Array:
+        return _probit((value - self.low) / (self.high - self.low))
+
+    def positive(self) -> "Uniform":
+        return replace(self, low=max(self.low, 0.0))
+
+
+@dataclass(frozen=True)
+class _Logarithmic(Prior):
+    """A prior that is defined by its density in log10."""
+
+    def logpdf(self, value: Array) -> Array:
+        safe = np.maximum(value, 1e-300)
+        density = self.log10().logpdf(np.log10(safe)) - np.log(safe * math.log(10))
+        return np.where(value > 0, density, -np.inf)
+
+    def value(self, score: Array) -> Array:
+        return 10 ** self.log10().value(score)
+
+    def score(self, value: Array) -> Array:
+        return self.log10().score(np.log10(np.maximum(value, 1e-300)))
+
+
+@dataclass(frozen=True)
+class LogNormal(_Logarithmic):
+    """A Gaussian in log10, about ``median`` and ``dex`` wide."""
+
+    median: float
+    dex: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(self.median > 0 and self.dex > 0, "median and dex must be positive")
+
+    def __str__(self) -> str:
+        return f"log-normal, {self.median:.5g} ± {self.dex:.3g} dex"
+
+    def log10(self) -> Normal:
+        return Normal(math.log10(self.median), self.dex)
+
+
+@dataclass(frozen=True)
+class LogUniform(_Logarithmic):
+    """Flat in the logarithm between ``low`` and ``high``."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(0 < self.low < self.high, "low must be positive, and below high")
+
+    def __str__(self) -> str:
+        return f"log-uniform, {self.low:g} to {self.high:g}"
+
+    def log10(self) -> Uniform:
+        return Uniform(math.log10(self.low), math.log10(self.high))
+
+
+@dataclass(frozen=True)
+class _LogOf(Prior):
+    """The prior on log10 x that follows from one on x."""
+
+    base: Prior
+
+    def logpdf(self, value: Array) -> Array:
+        return self.base.logpdf(10**value) + value * math.log(10) + math.log(math.log(10))
+
+    def value(self, score: Array) -> Array:
+        return np.log10(np.maximum(self.base.value(score), 1e-300))
+
+    def score(self, value: Array) -> Array:
+        return self.base.score(10**value)
+
+
+def _probit(share: Array) -> Array:
+    return ndtri(np.minimum(np.maximum(share, _TINY), 1 - _TINY))
+
+
+def normal_or_fixed(mean: float, sd: float) -> Normal | Fixed:
+    """Return the prior of a value with an error, which may be zero."""
+    return Normal(mean, sd) if sd > 0 else Fixed(mean)
+
+
+_KINDS: dict[str, Any] = {
+    kind.__name__.lower(): kind for kind in (Normal, Uniform, LogNormal, LogUniform, Fixed)
+}
+
+
+def prior_from_dict(table: Mapping[str, Any]) -> Prior | Fixed:
+    """Build a prior from a table such as ``{"distribution": "normal", "mean": 1, "sd": 0.1}``."""
+    numbers = {str(key).strip().lower(): value for key, value in table.items()}
+    name = "".join(filter(str.isalpha, str(numbers.pop("distribution", "")).lower()))
+    if name not in _KINDS:
+        raise InputError(f"distribution must be one of {', '.join(_KINDS)}")
+    try:
+        return _KINDS[name](**numbers)
+    except TypeError as error:
+        wanted = ", ".join(field.name for field in fields(_KINDS[name]))
+        raise InputError(f"{name} takes {wanted}, and got {', '.join(numbers)}") from error

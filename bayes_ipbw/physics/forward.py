@@ -1,0 +1,157 @@
+"""The forward model: from a star's parameters to its light curves (the paper's Eqs 1-8).
+
+This one implementation serves least squares, sampling and simulation. Every array has the walkers
+on its first axis, except magnitudes, whose shape is (bands, walkers, phases).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.physics import harmonics, relations
+from bayes_ipbw.physics.atmospheres import Atmospheres
+from bayes_ipbw.physics.harmonics import ORDER, PHASES
+from bayes_ipbw.physics.templates import PAPER_P_FACTOR, TEMPLATE_ORDER
+
+VP_ORDER = 2
+"""Harmonics by which V_p may depart from its template, as in the paper."""
+
+SOLAR_RADIUS_KM = 695_700.0
+DAY_SECONDS = 86_400.0
+ACCELERATION_SMOOTHING = 0.02
+"""Gaussian width in phase. The raw derivative of a template is wavy enough to make g negative."""
+
+Values = Mapping[str, Array]
+"""Parameters by name, each of shape (walkers,) or (walkers, coefficients):
+
+``log_distance``, ``log_radius``
+    log10 of d in pc, and of the mean radius in solar units.
+``log_teff``, ``teff_series``
+    The mean of log10 T_eff, and the harmonics in dex that are added to the starting curve.
+``blend``, ``amplitude``, ``p_factor``, ``vp_series``
+    The share of the I_C template in V_p, a factor on the templates, the projection factor, and the
+    harmonics in km/s that are added to them.
+``feh``, ``ebv``
+    [Fe/H] and E(B−V).
+``teff_offset``, ``bc_offset``, ``pulsation_offset``
+    True minus tabulated log T_eff, bolometric correction, and log M of Eq. 2.
+"""
+
+NEUTRAL = {
+    "amplitude": 1.0,
+    "p_factor": PAPER_P_FACTOR,
+    "teff_offset": 0.0,
+    "bc_offset": 0.0,
+    "pulsation_offset": 0.0,
+}
+"""The values at which the model is exactly the paper's."""
+
+
+def _log10(values: Array) -> Array:
+    """Twice as fast as numpy's own on most processors."""
+    return np.log(values) * (1 / np.log(10))
+
+
+@dataclass(frozen=True)
+class Pulsation:
+    """The state of the star against phase; ``logg`` is Eq. 1, and ``log_mass`` has no phase."""
+
+    log_teff: Array
+    log_radius: Array
+    velocity: Array
+    logg: Array
+    log_mass: Array
+
+
+class ForwardModel:
+    """The light curves of one star, on the grid ``harmonics.PHASES``.
+
+    Parameters
+    ----------
+    start
+        The series, of order ``ORDER``, of the starting curve in log T_eff. Its mean is not used.
+    templates
+        The series of the I_C template and of the fixed-shape template, in km/s.
+    """
+
+    def __init__(
+        self,
+        period: float,
+        bands: tuple[str, ...],
+        atmospheres: Atmospheres,
+        start: Array,
+        templates: Array,
+        *,
+        alpha: float = 0.0,
+        r_v: float = 3.1,
+    ) -> None:
+        self.period = period
+        self.bands = bands
+        self.start = start
+        self.templates = templates
+        self.atmospheres = atmospheres
+        self.alpha = alpha
+        self.lookup = atmospheres.lookup(bands, alpha)
+        self.extinction = np.array([atmospheres.extinction(band, r_v) for band in bands])
+        self.teff_basis = np.ascontiguousarray(harmonics.basis(PHASES, ORDER)[:, 1:].T)
+        self._start_curve = start[1:] @ self.teff_basis
+
+        # V_p is linear in two templates and four harmonics, and so are its integral and derivative.
+        added = np.eye(harmonics.size(TEMPLATE_ORDER))[1 : harmonics.size(VP_ORDER)]
+        terms = np.vstack([templates, added])
+        seconds = period * DAY_SECONDS
+        smooth = terms * harmonics.gaussian_window(TEMPLATE_ORDER, ACCELERATION_SMOOTHING)
+        displacement = -harmonics.integral(terms) * seconds / SOLAR_RADIUS_KM
+        acceleration = -harmonics.derivative(smooth) / seconds * 1e5  # cm/s²
+        self._kinematics = harmonics.evaluate(np.stack([terms, displacement, acceleration]), PHASES)
+
+    def pulsation(self, values: Values) -> Pulsation:
+        """Return temperature, radius, velocity and gravity against phase, and the mass."""
+        scale = values["amplitude"] * values["p_factor"] / PAPER_P_FACTOR
+        blend = values["blend"]
+        weights = np.column_stack([scale * blend, scale * (1 - blend), values["vp_series"]])
+        velocity, displacement, acceleration = weights @ self._kinematics
+
+        mean_radius = 10 ** values["log_radius"][:, None]
+        radius = np.maximum(mean_radius + displacement, 0.01 * mean_radius)
+        log_radius = _log10(radius)
+        log_teff = values["teff_series"] @ self.teff_basis
+        log_teff += self._start_curve + values["log_teff"][:, None]
+        log_mass = relations.log_mass(log_radius.mean(axis=1), values["log_teff"], self.period)
+        log_mass += values["pulsation_offset"]
+        gravity = 10 ** (log_mass[:, None] + relations.SOLAR_LOGG) / radius**2 + acceleration
+        return Pulsation(log_teff, log_radius, velocity, self._bounded_logg(gravity), log_mass)
+
+    def _bounded_logg(self, gravity: Array) -> Array:
+        """Return log g, bent smoothly to stay above the table's edge: a hard clip stalls LM."""
+        floor = 10 ** self.lookup.logg_range[0]
+        excess = gravity - floor
+        return _log10(floor + 0.5 * (excess + np.sqrt(excess**2 + floor**2)))
+
+    def table_log_teff(self, values: Values, pulsation: Pulsation) -> Array:
+        """Return log T_eff on the atmosphere table's own temperature scale."""
+        return pulsation.log_teff - values["teff_offset"][:, None]
+
+    def absolute_magnitudes(
+        self, values: Values, pulsation: Pulsation, bands: tuple[str, ...] | None = None
+    ) -> Array:
+        """Return absolute magnitudes in the star's own bands, or in others."""
+        lookup = self.lookup if bands is None else self.atmospheres.lookup(bands, self.alpha)
+        correction = lookup(self.table_log_teff(values, pulsation), pulsation.logg, values["feh"])
+        correction += values["bc_offset"][:, None]
+        return relations.absolute_magnitude(pulsation.log_radius, pulsation.log_teff, correction)
+
+    def magnitudes(self, values: Values, pulsation: Pulsation) -> Array:
+        """Return apparent, reddened magnitudes."""
+        dimming = np.outer(self.extinction, values["ebv"])
+        dimming += relations.distance_modulus(values["log_distance"])
+        return self.absolute_magnitudes(values, pulsation) + dimming[:, :, None]
+
+    def teff_jacobian(self, values: Values) -> Array:
+        """Return d(magnitude)/d(teff_series) of one walker, as (bands, coefficients, phases)."""
+        pulsation = self.pulsation(values)
+        table_teff = self.table_log_teff(values, pulsation)
+        slope = self.lookup.teff_slope(table_teff, pulsation.logg, values["feh"])
+        return (-10 - slope) * self.teff_basis

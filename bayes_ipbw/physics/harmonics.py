@@ -1,0 +1,118 @@
+"""Fourier series over one pulsation cycle.
+
+Coefficients are always ordered ``[mean, cos 1, sin 1, cos 2, sin 2, ...]``, and phase is in cycles.
+"""
+
+import numpy as np
+
+from bayes_ipbw.arrays import Array
+
+ORDER = 15
+"""Harmonics in the likelihood, and in the T_eff series.
+
+The two must be equal: with fewer in T_eff, noise in the starting curve passes for signal.
+"""
+
+PHASES = np.arange(48) / 48
+"""Where the forward model is evaluated; only harmonics above 32 alias into those that are used."""
+
+FINE_PHASES = np.arange(512) / 512
+"""Where amplitudes and crossings are measured."""
+
+
+def size(order: int) -> int:
+    """Return the number of coefficients of a series."""
+    return 2 * order + 1
+
+
+def harmonic_numbers(order: int) -> Array:
+    """Return each coefficient's harmonic: 0, 1, 1, 2, 2, ..."""
+    return ((np.arange(size(order)) + 1) // 2).astype(float)
+
+
+def basis(phase: Array, order: int) -> Array:
+    """Return the design matrix, of shape (phases, coefficients)."""
+    angle = 2 * np.pi * np.outer(phase, np.arange(1, order + 1))
+    columns = np.ones((len(phase), size(order)))
+    columns[:, 1::2] = np.cos(angle)
+    columns[:, 2::2] = np.sin(angle)
+    return columns
+
+
+def evaluate(coefficients: Array, phase: Array) -> Array:
+    """Evaluate series of shape (..., coefficients) at the given phases."""
+    return coefficients @ basis(phase, coefficients.shape[-1] // 2).T
+
+
+def projector(points: int, order: int) -> Array:
+    """Return the (points, coefficients) matrix from an evenly sampled cycle to its series."""
+    weights = np.where(harmonic_numbers(order) == 0, 1.0, 2.0) / points
+    return basis(np.arange(points) / points, order) * weights
+
+
+def project(curve: Array, order: int) -> Array:
+    """Return the series of curves of shape (..., points), sampled evenly from phase 0."""
+    return curve @ projector(curve.shape[-1], order)
+
+
+def resize(coefficients: Array, order: int) -> Array:
+    """Cut a series, or pad it with zeros, to another order."""
+    kept = coefficients[: size(order)]
+    return np.pad(kept, (0, size(order) - len(kept)))
+
+
+def rotation(order: int, origin: float) -> Array:
+    """Return the orthogonal matrix that turns the series of f(φ) into that of f(φ + origin)."""
+    angle = 2 * np.pi * origin * np.arange(1, order + 1)
+    cos, sin = np.arange(1, size(order), 2), np.arange(2, size(order), 2)
+    matrix = np.eye(size(order))
+    matrix[cos, cos] = matrix[sin, sin] = np.cos(angle)
+    matrix[cos, sin] = np.sin(angle)
+    matrix[sin, cos] = -np.sin(angle)
+    return matrix
+
+
+def derivative(coefficients: Array) -> Array:
+    """Return the series of df/dφ."""
+    result = np.zeros_like(coefficients)
+    result[..., 1::2] = coefficients[..., 2::2]
+    result[..., 2::2] = -coefficients[..., 1::2]
+    return 2 * np.pi * harmonic_numbers(coefficients.shape[-1] // 2) * result
+
+
+def integral(coefficients: Array) -> Array:
+    """Return the series of the zero-mean integral over φ of f minus its mean."""
+    frequency = 2 * np.pi * np.maximum(harmonic_numbers(coefficients.shape[-1] // 2), 1)
+    return -derivative(coefficients) / frequency**2
+
+
+def gaussian_window(order: int, width: float) -> Array:
+    """Return the factors on each coefficient that convolve with a Gaussian, ``width`` in phase."""
+    return np.exp(-2 * (np.pi * width * harmonic_numbers(order)) ** 2)
+
+
+def amplitude(coefficients: Array) -> Array:
+    """Return the peak-to-peak amplitude."""
+    return np.ptp(evaluate(coefficients, FINE_PHASES), axis=-1)
+
+
+def rising_phase(magnitudes: Array) -> float:
+    """Return the phase at which a series in magnitudes last crosses its mean before maximum."""
+    curve = evaluate(magnitudes, FINE_PHASES) - magnitudes[0]
+    peak = int(np.argmin(curve))
+    before = np.roll(curve, -peak - 1)[::-1]
+    steps = int(np.argmax(before > 0))
+    fraction = before[steps] / (before[steps] - before[steps - 1])
+    return float((peak - steps + fraction) / len(curve) % 1)
+
+
+def sine_terms(coefficients: Array) -> tuple[Array, Array]:
+    """Return A_k and φ_k of the same series written as Σ A_k sin(2πkφ + φ_k)."""
+    cos, sin = coefficients[..., 1::2], coefficients[..., 2::2]
+    return np.hypot(cos, sin), np.arctan2(cos, sin)
+
+
+def from_sine_terms(mean: float, amplitudes: Array, phases: Array) -> Array:
+    """Return the coefficients of mean + Σ A_k sin(2πkφ + φ_k)."""
+    pairs = np.column_stack([amplitudes * np.sin(phases), amplitudes * np.cos(phases)])
+    return np.concatenate([[mean], pairs.ravel()])

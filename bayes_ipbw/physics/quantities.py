@@ -1,0 +1,79 @@
+"""The results that users ask for: cycle means, and curves against phase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.physics import relations
+from bayes_ipbw.physics.forward import ForwardModel, Pulsation, Values
+
+
+@dataclass(frozen=True)
+class Description:
+    """How a quantity is named for people, and its unit as astropy spells it."""
+
+    label: str
+    unit: str
+
+
+QUANTITIES = {
+    "distance": Description("distance", "pc"),
+    "radius": Description("mean radius", "solRad"),
+    "mass": Description("mass", "solMass"),
+    "teff": Description("mean T_eff", "K"),
+    "abs_mag_v": Description("M_V (intensity mean)", "mag"),
+    "luminosity": Description("mean luminosity", "solLum"),
+    "logg_static": Description("static log g", "dex(cm/s2)"),
+}
+"""The seven quantities on which convergence is judged and A-D are compared."""
+
+_OTHERS = {
+    "abs_mag_v_magnitude_mean": Description("M_V (magnitude mean)", "mag"),
+    "abs_mag_i": Description("M_I (intensity mean)", "mag"),
+    "feh": Description("[Fe/H]", "dex"),
+    "ebv": Description("E(B-V)", "mag"),
+    "p_factor": Description("projection factor", ""),
+    "systemic_velocity": Description("systemic velocity", "km/s"),
+    "zp_bv": Description("B-V zero point", "mag"),
+    "zp_vi": Description("V-I zero point", "mag"),
+}
+
+
+def describe(name: str) -> Description:
+    """Return the label and unit of any reported quantity."""
+    known = QUANTITIES.get(name) or _OTHERS.get(name)
+    return known or Description(f"{name.removeprefix('zp_')} zero point", "mag")
+
+
+def cycle_means(model: ForwardModel, values: Values) -> dict[str, Array]:
+    """Return the seven quantities, and the other mean magnitudes, for each walker."""
+    pulsation = model.pulsation(values)
+    curves = physical_curves(pulsation)
+    standard = ("V", "I") if "I" in model.atmospheres.bands else ("V",)
+    absolute = model.absolute_magnitudes(values, pulsation, standard)
+    means = {
+        "distance": 10 ** values["log_distance"],
+        "radius": 10 ** values["log_radius"],
+        "mass": 10**pulsation.log_mass,
+        "teff": curves["teff"].mean(axis=1),
+        "abs_mag_v": relations.intensity_mean(absolute[0]),
+        "luminosity": curves["luminosity"].mean(axis=1),
+        "logg_static": relations.static_logg(pulsation.log_mass, values["log_radius"]),
+        "abs_mag_v_magnitude_mean": absolute[0].mean(axis=1),
+    }
+    if "I" in standard:
+        means["abs_mag_i"] = relations.intensity_mean(absolute[1])
+    return means
+
+
+def physical_curves(pulsation: Pulsation) -> dict[str, Array]:
+    """Return T_eff (K), R and L (solar), V_p (km/s) and the effective log g against phase."""
+    log_luminosity = relations.log_luminosity(pulsation.log_radius, pulsation.log_teff)
+    return {
+        "teff": np.exp(np.log(10) * pulsation.log_teff),
+        "radius": np.exp(np.log(10) * pulsation.log_radius),
+        "velocity": pulsation.velocity,
+        "logg": pulsation.logg,
+        "luminosity": np.exp(np.log(10) * log_luminosity),
+    }

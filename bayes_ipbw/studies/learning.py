@@ -1,0 +1,144 @@
+"""Learn a calibration from stars of known distance, and the paper's noise from any stars."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.inference.beliefs import P_FACTOR_ERR
+from bayes_ipbw.inference.calibration import PER_BAND, SHARED, Calibration
+from bayes_ipbw.inference.departures import atmosphere_choices, mean_departure_variance
+from bayes_ipbw.inference.noise import Noise
+from bayes_ipbw.inference.optimum import Optimum, find_modes
+from bayes_ipbw.inference.posterior import LogPosterior
+from bayes_ipbw.inference.settings import Settings
+from bayes_ipbw.inference.setup import Setup
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.photometry.shape import nearest_band
+from bayes_ipbw.physics.templates import PAPER_P_FACTOR
+from bayes_ipbw.studies.contrasts import Contrasts, learn, star_contrasts
+
+FEWEST_STARS = 5
+
+SHARED_PRIORS = {
+    "mass_offset": (0.0, 0.03),  # dex: evolved models are up to 10% lighter than zero-age ones
+    "p_factor": (PAPER_P_FACTOR, P_FACTOR_ERR),
+    "vp_series": (0.0, 1.5),  # km/s: as much as one star may stray at medium weight
+    "teff_offset": (0.0, 0.007),  # dex: 100 K, the spread of published temperature scales
+    "bc_offset": (0.0, 0.04),  # mag: MIST minus Castelli & Kurucz
+    "pulsation_offset": (0.0, 0.02),  # dex: Eq. 2 against the Marconi et al. (2015) models
+    "parallax_offset": (0.0, 0.02),  # mas: Gaia's zero point, if it was not removed
+}
+"""Mean and standard deviation of each shared term before the calibration."""
+
+EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003)
+DISCREPANCY_TERMS = ("slow", "fast", "grey")
+LEARNED_TERMS = (*DISCREPANCY_TERMS, "zero_point", "mass")
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrator:
+    """A star whose distance is known, as a parallax in mas.
+
+    ``from_gaia`` is false for a distance from elsewhere, which has no parallax zero point.
+    """
+
+    setup: Setup
+    parallax: float
+    parallax_err: float
+    from_gaia: bool = True
+
+
+def blank_calibration(stars: list[Calibrator], settings: Settings) -> Calibration:
+    """Return the prior: no departure in the mean, and nothing learned."""
+    names = {band for star in stars for band in star.setup.star.bands}
+    bands = {
+        band: settings.grid.wavelength(band) for band in sorted(names, key=settings.grid.wavelength)
+    }
+    variance = np.tile(mean_departure_variance(), len(bands))
+    # V and V-I define the bolometric zero point and the temperature scale, which have their own
+    # offsets. Left free, these two zero points would shift both a second time, with no stated prior.
+    for anchor in ("V", "I"):
+        variance[list(bands).index(nearest_band(tuple(bands), anchor)) * PER_BAND] = 0
+    mean, sd = np.repeat([SHARED_PRIORS[name] for name in SHARED], list(SHARED.values()), 0).T
+    return Calibration(
+        bands,
+        np.concatenate([np.zeros(len(variance)), mean]),
+        np.diag(np.concatenate([np.maximum(variance, 1e-10), sd**2])),
+        EXPECTED_NOISE,
+        atmospheres=atmosphere_choices(settings),
+    )
+
+
+def _contrasts(
+    star: Calibrator, settings: Settings, calibration: Calibration, near: Optimum | None
+) -> tuple[Contrasts, Optimum]:
+    offset = calibration.term("parallax_offset")[0][0] * star.from_gaia
+    told = replace(
+        settings,
+        model="calibrated",
+        calibration=calibration,
+        mass_prior=True,
+        parallax=star.parallax - offset,
+        parallax_err=star.parallax_err,
+    )
+    posterior = LogPosterior(star.setup, told)
+    optimum = find_modes(posterior, near and [near.point])[0]
+    found = star_contrasts(posterior, optimum, LEARNED_TERMS)
+    # The parallax was corrected for the zero point so far; the contrasts must hold all of it.
+    values = found.values + offset * found.loading[:, -1]
+    found.loading[:, -1] *= star.from_gaia
+    return replace(found, values=values), optimum
+
+
+class Learner:
+    """Calibrations on any subset of a sample. A star left out has no part in the outcome."""
+
+    def __init__(self, stars: list[Calibrator], settings: Settings) -> None:
+        self.stars, self.settings = stars, settings
+        self.blank = blank_calibration(stars, settings)
+        self._first = [_contrasts(star, settings, self.blank, None) for star in stars]
+
+    def calibration(self, without: int | None = None) -> Calibration:
+        """Learn once, linearise every star again under that, and learn again."""
+        kept = [index for index in range(len(self.stars)) if index != without]
+        if len(kept) < FEWEST_STARS:
+            raise InputError(
+                f"A calibration needs {FEWEST_STARS} usable stars of known distance, and there are "
+                f"{len(kept)}. Give parallax and parallax_err, or distance and distance_err."
+            )
+        first = self._learn([self._first[index][0] for index in kept], self.blank)
+        again = [
+            _contrasts(self.stars[i], self.settings, first, self._first[i][1])[0] for i in kept
+        ]
+        setups = [self.stars[index].setup for index in kept]
+        seen = {
+            "period": [setup.star.period for setup in setups],
+            "amplitude": [setup.v_amplitude for setup in setups],
+            "feh": [setup.star.feh for setup in setups],
+        }
+        return replace(
+            self._learn(again, first),
+            stars=tuple(setup.star.name for setup in setups),
+            ranges={name: (round(min(at), 4), round(max(at), 4)) for name, at in seen.items()},
+        )
+
+    def _learn(self, contrasts: list[Contrasts], start: Calibration) -> Calibration:
+        prior_sd: Array = np.sqrt(np.diag(self.blank.covariance))
+        sizes, mean, covariance = learn(
+            contrasts, EXPECTED_NOISE, start.noise, self.blank.mean, prior_sd
+        )
+        return replace(
+            self.blank, mean=mean, covariance=(covariance + covariance.T) / 2, noise=sizes
+        )
+
+
+def residual_noise(setups: list[Setup], settings: Settings) -> Noise:
+    """Return the discrepancy that stars' residuals show under the paper's physics.
+
+    No distance is used: this is how ``PAPER_NOISE`` is measured.
+    """
+    paper = settings.without_mass_prior(model="paper")
+    posteriors = [LogPosterior(setup, paper) for setup in setups]
+    contrasts = [star_contrasts(p, find_modes(p)[0], DISCREPANCY_TERMS) for p in posteriors]
+    return learn(contrasts, EXPECTED_NOISE, EXPECTED_NOISE, np.zeros(0), np.zeros(0))[0]
