@@ -1,1 +1,86 @@
-"""Bayesian inverse photometric Baade-Wesselink analysis of RRab stars."""
+"""Distance, radius, mass and temperature of RRab stars from multicolour light curves.
+
+>>> import bayes_ipbw as ipbw
+>>> star = ipbw.read_star("sw_and.csv", period=0.4422602, feh=-0.24, ebv=0.038)
+>>> ipbw.fit(star, seed=1).summary()
+
+The names in ``__all__`` are the public interface (docs/interface.md). They are imported on first
+use, so that ``--help`` loads no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes_ipbw._version import __version__
+from bayes_ipbw.messages import InputError, Notice
+
+if TYPE_CHECKING:
+    from bayes_ipbw.fitting import classic, demo, fit, log_posterior
+    from bayes_ipbw.inference.calibration import Calibration, load_calibration
+    from bayes_ipbw.inference.priors import Fixed, LogNormal, LogUniform, Normal, Uniform
+    from bayes_ipbw.photometry.prepare import read_star
+    from bayes_ipbw.photometry.series_file import write_series
+    from bayes_ipbw.photometry.star import Star
+    from bayes_ipbw.results import Outcome, Result, load
+    from bayes_ipbw.studies.batches import batch
+    from bayes_ipbw.studies.calibrating import calibrate
+    from bayes_ipbw.studies.modulation import blazhko
+    from bayes_ipbw.studies.populations import population
+    from bayes_ipbw.studies.simulation import simulate
+    from bayes_ipbw.studies.validation import validate
+
+_HOMES = {
+    "fitting": "classic demo fit log_posterior",
+    "inference.calibration": "Calibration load_calibration",
+    "inference.priors": "Fixed LogNormal LogUniform Normal Uniform",
+    "photometry.prepare": "read_star",
+    "photometry.series_file": "write_series",
+    "photometry.star": "Star",
+    "results": "Outcome Result load",
+    "studies.batches": "batch",
+    "studies.calibrating": "calibrate",
+    "studies.modulation": "blazhko",
+    "studies.populations": "population",
+    "studies.simulation": "simulate",
+    "studies.validation": "validate",
+}
+
+__all__ = [
+    "Calibration",
+    "Fixed",
+    "InputError",
+    "LogNormal",
+    "LogUniform",
+    "Normal",
+    "Notice",
+    "Outcome",
+    "Result",
+    "Star",
+    "Uniform",
+    "__version__",
+    "batch",
+    "blazhko",
+    "calibrate",
+    "classic",
+    "demo",
+    "fit",
+    "load",
+    "load_calibration",
+    "log_posterior",
+    "population",
+    "read_star",
+    "simulate",
+    "validate",
+    "write_series",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

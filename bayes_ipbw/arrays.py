@@ -22,3 +22,12 @@ def as_float(value: Any, unit: str, what: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{what} must be a finite number, not {number}.")
     return number
+
+
+def number_within(value: Any, unit: str, name: str, low: float, high: float) -> float:
+    """Return :func:`as_float` of the option ``name``, or refuse it if it is out of range."""
+    option = "--" + name.replace("_", "-")
+    number = as_float(value, unit, option)
+    if not low <= number <= high:
+        raise InputError(f"{option} must be from {low:g} to {high:g}, not {number:g}.")
+    return number

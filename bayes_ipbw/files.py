@@ -1,16 +1,21 @@
 """Atomic writes, and JSON documents that carry a format version."""
 
+import hashlib
 import json
 import os
+import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from bayes_ipbw.messages import InputError
 
 PathLike = str | os.PathLike[str]
+
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+_RESERVED_NAME = re.compile(r"con|prn|aux|nul|(com|lpt)\d|population", re.IGNORECASE)
 
 
 @contextmanager
@@ -32,6 +37,21 @@ def write_bytes(target: PathLike, content: bytes) -> None:
     """Write a file atomically."""
     with atomic_path(target) as scratch:
         scratch.write_bytes(content)
+
+
+def write_folder(folder: PathLike, contents: Mapping[str, bytes]) -> None:
+    """Write several files. None replaces its predecessor until all are written, then in order."""
+    with ExitStack() as stack:
+        for name, content in reversed(list(contents.items())):
+            stack.enter_context(atomic_path(Path(folder) / name)).write_bytes(content)
+
+
+def folder_name(name: str) -> str:
+    """Return a folder name that is safe on any system, and differs for different names."""
+    if _PLAIN_NAME.fullmatch(name) and not _RESERVED_NAME.fullmatch(name):
+        return name
+    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return f"{re.sub(r'[^A-Za-z0-9]+', '_', name).strip('_')[:48] or 'star'}+{digest}"
 
 
 def write_text(target: PathLike, text: str) -> None:

@@ -16,3 +16,8 @@ class Notice:
 
     code: str
     message: str
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

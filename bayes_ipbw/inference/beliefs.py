@@ -29,7 +29,7 @@ COLOUR_OFFSET = Normal(0, 0.2)
 P_FACTOR_ERR = 0.10
 """Puts the 1.25 of Bras et al. (2024) one standard deviation from the paper's 1.35."""
 
-AMPLITUDE_ERR = 0.06
+AMPLITUDE_ERR = 0.08
 """Star-to-star error of a template's amplitude, from measured velocities (docs/validation.md)."""
 
 TEFF_SERIES_WIDTH = 0.01

@@ -56,7 +56,10 @@ class Calibration:
     stars, ranges
         The stars that it was learned from, and their extremes of period, V amplitude and [Fe/H].
     atmospheres
-        The table, [α/Fe] and R_V that it corrects.
+        The table and [α/Fe] that it corrects.
+    reference
+        What reports quote from the same stars, and no fit uses: ``paper_bias``, and the
+        period-Wesenheit relation ``wesenheit``.
     """
 
     bands: dict[str, float]
@@ -66,6 +69,7 @@ class Calibration:
     stars: tuple[str, ...] = ()
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     atmospheres: dict[str, Any] = field(default_factory=dict)
+    reference: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Calibration of {', '.join(self.bands)} on {len(self.stars)} stars>"
@@ -87,10 +91,11 @@ class Calibration:
             "stars": list(self.stars),
             "ranges": {name: list(span) for name, span in self.ranges.items()},
             "atmospheres": self.atmospheres,
+            "reference": self.reference,
             "bands": self.bands,
             "noise": asdict(self.noise),
             "mean": self.mean.round(8).tolist(),
-            "cholesky": [row[: i + 1].round(8).tolist() for i, row in enumerate(factor)],
+            "cholesky": [(row[: i + 1].round(8) + 0.0).tolist() for i, row in enumerate(factor)],
         }
 
     @classmethod
@@ -110,6 +115,7 @@ class Calibration:
             tuple(document["stars"]),
             {name: (float(low), float(high)) for name, (low, high) in document["ranges"].items()},
             dict(document["atmospheres"]),
+            dict(document["reference"]),
         )
 
     def save(self, path: files.PathLike, *, overwrite: bool = False) -> None:
@@ -120,7 +126,9 @@ class Calibration:
 
 
 def load_calibration(path: files.PathLike) -> Calibration:
-    """Read a calibration file."""
+    """Read a calibration file, or the one in a folder that ``calibrate`` wrote."""
+    if Path(path).is_dir():
+        path = Path(path) / SHIPPED.name
     document = files.read_json(path, FORMAT, "calibration")
     try:
         return Calibration.from_dict(document)

@@ -123,7 +123,7 @@ def solve_classic(setup: Setup, settings: Settings) -> tuple[dict[str, Solution]
     star, notices = setup.star, []
     ebv = star.ebv
     if ebv is None:
-        posterior = LogPosterior(setup, settings.without_mass_prior(model="paper"))
+        posterior = LogPosterior(setup, settings.same_physics())
         ebv = float(posterior.space.unpack(find_modes(posterior)[0].point[None])["ebv"][0])
         message = f"A-D use E(B-V) = {ebv:.3f}, the most probable value under the paper's physics."
         notices.append(Notice("classic-ebv", message))

@@ -17,7 +17,7 @@ from bayes_ipbw.inference.space import Joint
 from bayes_ipbw.messages import Notice
 from bayes_ipbw.physics import harmonics
 
-MEAN_DEPARTURE = noise.Noise(slow=0.02, fast=0.008, grey=0.0, zero_point=0.02)
+MEAN_DEPARTURE = noise.Noise(slow=0.02, fast=0.008, grey=0.0, shock=0.0, zero_point=0.02)
 """Before any calibration, the size of a band's mean departure per magnitude of V amplitude."""
 
 UNSEEN_SHARE = 0.75
@@ -41,8 +41,19 @@ class Departures:
     def scaled(self, factor: float) -> "Departures":
         """Return them with the discrepancy of the atmospheres multiplied by ``factor``."""
         sources = self.sources | {"atmospheres": factor**2 * self.sources["atmospheres"]}
-        terms = {term: factor * getattr(self.noise, term) for term in ("slow", "fast", "grey")}
+        terms = {term: factor * getattr(self.noise, term) for term in noise.DISCREPANCY_TERMS}
         return replace(self, sources=sources, noise=replace(self.noise, **terms))
+
+    def series(self, vector: Array) -> Array:
+        """Return the (bands, coefficients) part of a vector in this layout."""
+        return vector[: self.bands * PER_BAND].reshape(self.bands, PER_BAND)
+
+    def draw(self, rng: np.random.Generator, count: int | None = None) -> Array:
+        """Return the departures of one star, or of ``count`` stars."""
+        covariance = np.sum(list(self.sources.values()), axis=0)
+        return rng.multivariate_normal(
+            self.mean, covariance, count, method="eigh", check_valid="ignore"
+        )
 
     def shared(self) -> dict[str, Joint]:
         """Return the marginals of the parameters whose prior comes from the calibration."""
@@ -67,7 +78,9 @@ def build_departures(setup: Setup, settings: Settings) -> Departures:
     widening, notices = (
         (1.0, []) if calibration is None else _widening(setup, settings, calibration)
     )
-    own = replace(own, mass=own.mass * widening)
+    # The calibrators may share one telescope, whose steadiness says nothing of the user's.
+    zero_point = max(own.zero_point, noise.ZERO_POINT_ERR)
+    own = replace(own, mass=own.mass * widening, zero_point=zero_point)
     if "zero_point" in settings.priors:
         own = replace(own, zero_point=settings.priors["zero_point"].sd)
     sources = {

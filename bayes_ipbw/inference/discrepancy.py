@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_ipbw.inference.optimum import Optimum, find_modes
-from bayes_ipbw.inference.posterior import LogPosterior
+from bayes_ipbw.inference.posterior import Builder, LogPosterior
 from bayes_ipbw.inference.settings import Settings
 from bayes_ipbw.inference.setup import Setup
 
@@ -29,12 +29,14 @@ def residual_factor(posterior: LogPosterior, optimum: Optimum) -> float:
     return float(np.sqrt(np.average(_FACTORS**2, weights=np.exp((deviance.min() - deviance) / 2))))
 
 
-def settled_posterior(setup: Setup, settings: Settings) -> tuple[LogPosterior, list[Optimum]]:
+def settled_posterior(
+    setup: Setup, settings: Settings, build: Builder = LogPosterior
+) -> tuple[LogPosterior, list[Optimum]]:
     """Return the posterior with its discrepancy estimated and frozen, and its modes."""
-    posterior = LogPosterior(setup, settings)
+    posterior = build(setup, settings, None)
     modes = find_modes(posterior)
     if settings.discrepancy is None:
         departures = posterior.departures.scaled(residual_factor(posterior, modes[0]))
-        posterior = LogPosterior(setup, settings, departures)
+        posterior = build(setup, settings, departures)
         modes = find_modes(posterior, None if setup.colours else [modes[0].point])
     return posterior, modes

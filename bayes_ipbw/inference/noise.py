@@ -9,8 +9,13 @@ from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.physics.relations import HORIZONTAL_BRANCH_SCATTER
 
-SLOW_LENGTH, FAST_LENGTH = 0.15, 0.03
-"""Correlation lengths in phase of the two parts of the discrepancy."""
+SLOW_LENGTH, FAST_LENGTH = 0.15, 0.05
+"""Correlation lengths in phase, chosen by the marginal likelihood of field stars' residuals."""
+
+ZERO_POINT_ERR = 0.02
+"""mag per band: how well standard magnitudes usually agree from one observatory to another."""
+
+DISCREPANCY_TERMS = ("slow", "fast", "grey", "shock")
 
 
 def spectrum(length: float) -> Array:
@@ -28,6 +33,7 @@ def band_shapes(bands: int) -> dict[str, Array]:
         "slow": np.kron(own, np.diag(spectrum(SLOW_LENGTH))),
         "fast": np.kron(own, np.diag(spectrum(FAST_LENGTH))),
         "grey": np.kron(grey, np.diag(spectrum(SLOW_LENGTH))),
+        "shock": np.kron(grey, np.diag(spectrum(FAST_LENGTH))),
         "zero_point": np.kron(own, np.diag(constant.astype(float))),
     }
 
@@ -40,8 +46,8 @@ class Noise:
     ----------
     slow, fast
         The rms in mag of two Gaussian processes in phase, independent from band to band.
-    grey
-        The rms in mag of a slow process that all bands share, which mimics a change of radius.
+    grey, shock
+        The same for a slow and a fast process that all bands share. These mimic a change of radius.
     zero_point
         The error of each band's mean, in mag.
     mass
@@ -51,21 +57,22 @@ class Noise:
     slow: float
     fast: float
     grey: float
-    zero_point: float = 0.02
+    shock: float
+    zero_point: float = ZERO_POINT_ERR
     mass: float = HORIZONTAL_BRANCH_SCATTER
 
     @property
     def discrepancy(self) -> float:
         """The rms of one band's departure against phase, in mag."""
-        return float(np.linalg.norm([self.slow, self.fast, self.grey]))
+        return float(np.linalg.norm([getattr(self, term) for term in DISCREPANCY_TERMS]))
 
     def discrepancy_covariance(self, bands: int) -> Array:
         shapes = band_shapes(bands)
-        return np.sum([getattr(self, t) ** 2 * shapes[t] for t in ("slow", "fast", "grey")], axis=0)
+        return np.sum([getattr(self, t) ** 2 * shapes[t] for t in DISCREPANCY_TERMS], axis=0)
 
 
-PAPER_NOISE = Noise(slow=0.0059, fast=0.0021, grey=0.016)
+PAPER_NOISE = Noise(slow=0.0057, fast=0.0021, grey=0.0135, shock=0.0059)
 """From the residuals of the field stars under the paper's physics, with no parallax involved.
 
-``studies.calibrate.residual_noise`` measures it; docs/method.md has the command.
+``studies.learning.residual_noise`` measures it, and a test holds these values to that.
 """

@@ -5,6 +5,8 @@ points. Every linear nuisance term (the discrepancy of the atmospheres, zero poi
 correction and its uncertainty) is integrated out into one covariance matrix.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -15,10 +17,11 @@ from bayes_ipbw.inference.departures import Departures, build_departures
 from bayes_ipbw.inference.extra_data import VelocityTerm, extra_terms
 from bayes_ipbw.inference.settings import Settings
 from bayes_ipbw.inference.setup import Setup
-from bayes_ipbw.inference.space import Joint, ParameterSpace
+from bayes_ipbw.inference.space import Belief, Joint, ParameterSpace
 from bayes_ipbw.inference.target import Target, difference_points
 from bayes_ipbw.physics import harmonics, relations
-from bayes_ipbw.physics.forward import Pulsation, Values
+from bayes_ipbw.physics.forward import Values
+from bayes_ipbw.physics.quantities import QUANTITIES, cycle_means
 
 TEFF_STARTS = (0.0, -0.03, 0.03, -0.06, 0.06)
 """Offsets in log T_eff from which a fit with free colours starts, since it has second minima."""
@@ -31,6 +34,13 @@ class LogPosterior(Target):
     ``names``; ``bayes_ipbw.physics.forward.Values`` says what each name means.
     """
 
+    judged: tuple[str, ...] = tuple(QUANTITIES)
+    """The quantities that must converge."""
+
+    best: Array
+    covariance: Array
+    """The optimum and the Gaussian about it, which :func:`bayes_ipbw.log_posterior` fills in."""
+
     def __init__(
         self, setup: Setup, settings: Settings, departures: Departures | None = None
     ) -> None:
@@ -41,11 +51,14 @@ class LogPosterior(Target):
         chosen = beliefs(setup, settings, shared)
         if isinstance(velocities := self.terms.get("velocities"), VelocityTerm):
             chosen["velocity_phase"] = velocities.phase_prior
-        self.space = ParameterSpace(chosen)
+        self.space = ParameterSpace(self._with_own_beliefs(chosen))
         self.slow = self.space.indices(
             *("log_teff", "log_radius", "amplitude", "blend", "feh", "p_factor", "teff_offset"),
             *("vp_series", "velocity_phase", *([] if setup.star.ebv is None else ["ebv"])),
         )
+        if not settings.uses_mass_prior and "log_radius" in self.space.columns:
+            # The light curves measure 1/R, so nothing but the prior holds back a large radius.
+            self.skewed = self.space.indices("log_radius")[0]
 
         # The rows of the Gaussian: shared terms, the mass relation, then the light curves. Terms on
         # which the user set a prior come first; dropping their whitened rows conditions on them.
@@ -71,31 +84,55 @@ class LogPosterior(Target):
         self.sources["photometry"] = (
             np.diag(np.arange(len(self.rows)) >= self.photometry.start) * 1.0
         )
+        self.sources |= self._own_sources()
         root = linalg.cholesky(sum(self.sources.values()), lower=True)
         self.whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True)[conditioned:]
         self.data = np.concatenate([curve.data for curve in curves])
-        to_series = harmonics.projector(len(harmonics.PHASES), harmonics.ORDER)
-        self._projectors = [to_series @ curve.design.T for curve in curves]
+        self._to_series = harmonics.projector(len(harmonics.PHASES), harmonics.ORDER)
+        self._projectors = [self._to_series @ curve.design.T for curve in curves]
 
-    def misfit(self, values: Values, pulsation: Pulsation) -> Array:
+    def _with_own_beliefs(self, chosen: dict[str, Belief]) -> dict[str, Belief]:
+        """Let a subclass add parameters."""
+        return chosen
+
+    def _own_sources(self) -> dict[str, Array]:
+        """Let a subclass add to the covariance of the rows."""
+        return {}
+
+    def quantities(self, points: Array) -> dict[str, Array]:
+        """Return distance, radius, mass and the other results from (walkers, parameters)."""
+        return cycle_means(self.setup.model, self.space.unpack(np.atleast_2d(points)))
+
+    def _misfit(self, values: Values, log_mass: Array, predicted: Array) -> Array:
         """Return the rows of the Gaussian before their mean is removed and they are whitened."""
         leading = [values[name] for name in self._shared]
         if self._mass_row:
-            leading.append(pulsation.log_mass - relations.horizontal_branch_log_mass(values["feh"]))
-        magnitudes = self.setup.magnitudes(values, pulsation)
-        return np.column_stack([*leading, self.data - self._statistics(magnitudes)])
+            leading.append(log_mass - relations.horizontal_branch_log_mass(values["feh"]))
+        return np.column_stack([*leading, self.data - predicted])
+
+    def row_of(self, name: str) -> int:
+        """Return the first row of a shared term."""
+        return int(np.argmax(self.rows[:, shared_slice(name, self.departures.bands).start]))
+
+    def band_rows(self) -> dict[str, slice]:
+        """Return each band's rows."""
+        curves = self.setup.star.curves
+        edges = np.cumsum([self.photometry.start, *(len(curve.data) for curve in curves.values())])
+        return dict(zip(curves, map(slice, edges, edges[1:]), strict=True))
 
     def _statistics(self, magnitudes: Array) -> Array:
         return np.hstack([m @ p for m, p in zip(magnitudes, self._projectors, strict=True)])
 
-    def _raw_residuals(self, points: Array) -> tuple[Array, list[Array]]:
+    def raw_residuals(self, points: Array) -> tuple[Array, list[Array]]:
+        """Return the misfit in the Gaussian's rows, and the unit residuals of each extra term."""
         values = self.space.unpack(points)
         pulsation = self.setup.model.pulsation(values)
         extra = [term(values, pulsation) for term in self.terms.values()]
-        return self.misfit(values, pulsation), extra
+        predicted = self._statistics(self.setup.magnitudes(values, pulsation))
+        return self._misfit(values, pulsation.log_mass, predicted), extra
 
     def residuals(self, points: Array) -> Array:
-        misfit, extra = self._raw_residuals(points)
+        misfit, extra = self.raw_residuals(points)
         whitened = (misfit - self.offset) @ self.whiten.T
         return np.hstack([whitened, *extra]) if extra else whitened
 
@@ -108,12 +145,13 @@ class LogPosterior(Target):
         analytic = self.space.indices("teff_series")
         numeric = [index for index in range(self.ndim) if index not in analytic]
         points, steps = difference_points(self.space, point, numeric)
-        misfit, extra = self._raw_residuals(points)
+        misfit, extra = self.raw_residuals(points)
         stacked = np.hstack([misfit, *extra])
         jacobian = np.zeros((stacked.shape[1], self.ndim))
         jacobian[:, numeric] = (stacked[1:] - stacked[0]).T / steps
-        slopes = self.setup.model.teff_jacobian(self.space.unpack(point[None]))
-        jacobian[self.photometry, analytic] = -self._statistics(slopes).T
+        if analytic:
+            slopes = self.setup.model.teff_jacobian(self.space.unpack(point[None]))
+            jacobian[self.photometry, analytic] = -self._statistics(slopes).T
         return stacked[0], jacobian
 
     def linearise(self, point: Array) -> tuple[Array, Array]:
@@ -124,7 +162,7 @@ class LogPosterior(Target):
 
     def term_sizes(self, point: Array) -> dict[str, int]:
         """Return the number of residuals of each extra term, which follow the Gaussian's."""
-        extra = self._raw_residuals(point[None])[1]
+        extra = self.raw_residuals(point[None])[1]
         return {name: block.shape[1] for name, block in zip(self.terms, extra, strict=True)}
 
     def starts(self) -> list[Array]:
@@ -133,3 +171,7 @@ class LogPosterior(Target):
             guess = {name: value for name, value in guess.items() if name != "ebv"}
         offsets = TEFF_STARTS if self.settings.free_colours else (0.0,)
         return [self.space.pack(guess | {"log_teff": guess["log_teff"] + by}) for by in offsets]
+
+
+Builder = Callable[[Setup, Settings, Departures | None], LogPosterior]
+"""``LogPosterior``, or what makes a subclass of it."""

@@ -27,7 +27,7 @@ def _pairs(count: int) -> tuple[NDArray[np.intp], ...]:
 
 
 def _monomials(values: Array) -> Array:
-    """Return all products of degree 0, 1 and 2 of the columns, and cubic ones with the first two."""
+    """Return the products of degree 0, 1 and 2 of the columns, and cubics in the first two."""
     padded = np.column_stack([np.ones(len(values)), values])
     first, second = _pairs(values.shape[1])
     cubics = [values * column[:, None] ** 2 for column in values.T[:2]]

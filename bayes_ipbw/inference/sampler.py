@@ -23,8 +23,8 @@ from bayes_ipbw.inference.proposal import Proposal
 from bayes_ipbw.inference.target import Target
 
 WALKERS = 16 * ENSEMBLES
-KEPT_STEPS = 60
-"""Steps that each walker keeps, however long the run: 3840 draws in all."""
+KEPT_STEPS = 48
+"""Steps that each walker keeps, however long the run: 3072 draws in all."""
 
 FAST_MIX, ROBUST_MIX = (0.88, 0.10, 0.02), (0.40, 0.45, 0.15)
 """Shares of independence, Crank-Nicolson and differential moves."""
@@ -55,13 +55,23 @@ class Chains:
     def converged(self) -> bool:
         return all(found.passed for found in self.convergence.values())
 
+    @property
+    def max_rhat(self) -> float:
+        return max(found.rhat for found in self.convergence.values())
+
+    @property
+    def min_ess(self) -> float:
+        return min(found.ess for found in self.convergence.values())
+
 
 def derive_all(derive: Derive, points: Array) -> dict[str, Array]:
     """Apply ``derive`` to (..., parameters), in pieces that fit in the cache."""
     flat = points.reshape(-1, points.shape[-1])
     parts = [derive(piece) for piece in np.array_split(flat, max(len(flat) // 128, 1))]
     return {
-        name: np.concatenate([part[name] for part in parts]).reshape(points.shape[:-1])
+        name: np.concatenate([part[name] for part in parts]).reshape(
+            *points.shape[:-1], *parts[0][name].shape[1:]
+        )
         for name in parts[0]
     }
 
@@ -119,7 +129,7 @@ def sample(
         trial = warmup.adapt(warmup.laplace_proposal(target, modes, rng), rng)
         proposal, walkers = trial.proposal, rng.permutation(trial.resample(WALKERS, rng))
         robust, steps = trial.efficiency < 0.1, 0
-        thin = 2 if trial.efficiency > 0.35 else 5
+        thin = 3 if trial.efficiency > 0.35 else 6
         while True:
             stage = _Stage(proposal, robust, walkers, rng)
             thin = max(min(thin, (max_steps - steps) // (KEPT_STEPS + _BURN_IN)), 1)
@@ -133,7 +143,7 @@ def sample(
             if out_of_steps or all(found.passed for found in convergence.values()):
                 break
             shortfall = 1.5 * ESS_GOAL / min(found.ess for found in convergence.values())
-            thin = int(np.ceil(thin * np.clip(shortfall, 1.5, 4)))
+            thin = int(np.ceil(thin * np.clip(shortfall, 1.5, 3)))
             robust = robust or stage.jump.acceptance < LOW_ACCEPTANCE
             flat = points.reshape(-1, target.ndim)
             split = rng.randint(2) if len(target.slow) > 1 else None

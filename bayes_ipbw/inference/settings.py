@@ -6,12 +6,13 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any
 
-from bayes_ipbw.arrays import as_float
+from bayes_ipbw.arrays import as_float, number_within
 from bayes_ipbw.inference.calibration import Calibration, load_calibration, shipped_calibration
 from bayes_ipbw.inference.prior_file import read_priors
 from bayes_ipbw.messages import InputError
 from bayes_ipbw.photometry.velocities import Velocities, read_template, read_velocities
-from bayes_ipbw.physics.atmospheres import Atmospheres, load_atmospheres
+from bayes_ipbw.physics.atmospheres import ALPHA_RANGE, SHIPPED, Atmospheres, load_atmospheres
+from bayes_ipbw.physics.passbands import R_V_RANGE, STANDARD_R_V
 from bayes_ipbw.physics.templates import TabulatedShape
 
 WEIGHTS = {"medium": 1.5, "large": 0.015}
@@ -21,17 +22,15 @@ Four coefficients of 1.5 km/s depart from the template by 2.1 km/s rms, so the p
 less" is two standard deviations. Its large weight is 100 times the medium one.
 """
 
-SHIPPED_GRIDS = ("ck2003", "mist")
-
 # Each number's unit, lowest value and highest value.
 _NUMBERS = {
     "weight": ("km/s", 0.0, 50.0),
     "p_factor": ("", 0.5, 3.0),
     "p_factor_err": ("", 0.0, 1.0),
     "amplitude_err": ("", 0.0, 5.0),
-    "alpha": ("dex", 0.0, 0.6),
-    "r_v": ("", 2.0, 6.0),
-    "discrepancy": ("mag", 0.0, 1.0),
+    "alpha": ("dex", *ALPHA_RANGE),
+    "r_v": ("", *R_V_RANGE),
+    "discrepancy": ("mag", 1e-5, 1.0),
     "parallax": ("mas", -10.0, 100.0),
     "parallax_err": ("mas", 1e-6, 100.0),
 }
@@ -83,7 +82,7 @@ class Settings:
     free_colours: bool = False
     mass_prior: bool | None = None
     alpha: Any = 0.0
-    r_v: Any = 3.1
+    r_v: Any = STANDARD_R_V
     grid: Any = "ck2003"
     calibration: Any = None
     priors: Any = field(default_factory=dict)
@@ -97,10 +96,11 @@ class Settings:
     def __post_init__(self) -> None:
         self._check_choices()
         if isinstance(self.weight, str):
-            self._set("weight", WEIGHTS.get(self.weight, self.weight))
+            named = WEIGHTS.get(self.weight.lower(), self.weight)
+            self._set("weight", as_float(named, "km/s", "--weight (unless medium or large)"))
         for name, (unit, low, high) in _NUMBERS.items():
             if (value := getattr(self, name)) is not None:
-                self._set(name, _number_within(value, unit, name, low, high))
+                self._set(name, number_within(value, unit, name, low, high))
         if (self.parallax is None) != (self.parallax_err is None):
             raise InputError("--parallax and --parallax-err go together; give both, in mas.")
         self._read_files()
@@ -131,7 +131,7 @@ class Settings:
             ("velocities", Velocities, read_velocities),
         ):
             if (value := getattr(self, name)) is not None and not isinstance(value, kind):
-                self._set(name, read(value))  # type: ignore[operator]
+                self._set(name, read(value))
 
     def _refuse_rival_priors(self) -> None:
         rivals = {
@@ -169,14 +169,32 @@ class Settings:
         priors = {name: prior for name, prior in self.priors.items() if name != "mass"}
         return replace(self, mass_prior=False, priors=priors, **changes)
 
+    def same_physics(self) -> "Settings":
+        """Return the settings of the posterior that knows no more than the paper's A-D do."""
+        return self.without_mass_prior(
+            model="paper", parallax=None, parallax_err=None, velocities=None
+        )
+
+    def outline(self) -> dict[str, Any]:
+        """Return plain JSON that names the tables, without their content."""
+        calibration = self.correction
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "mass_prior": self.uses_mass_prior,
+            "grid": {"name": self.grid.name, "checksum": self.grid.checksum},
+            "calibration": calibration
+            and {"stars": len(calibration.stars), "checksum": calibration.checksum},
+            "priors": {name: prior.to_dict() for name, prior in self.priors.items()},
+            "template_file": self.template_file is not None,
+            "velocities": len(self.velocities.time) if self.velocities else 0,
+        }
+
     def to_dict(self) -> dict[str, Any]:
         """Return plain JSON, with the content of users' own files."""
-        document = {field.name: getattr(self, field.name) for field in fields(self)}
-        shipped = self.grid.name in SHIPPED_GRIDS and self.grid == load_atmospheres(self.grid.name)
-        return document | {
+        shipped = self.grid.name in SHIPPED and self.grid == load_atmospheres(self.grid.name)
+        return self.outline() | {
+            "mass_prior": self.mass_prior,
             "grid": self.grid.name if shipped else self.grid.to_dict(),
-            "calibration": self.calibration and self.calibration.to_dict(),
-            "priors": {name: prior.to_dict() for name, prior in self.priors.items()},
+            "calibration": self.correction and self.correction.to_dict(),
             "template_file": self.template_file and asdict(self.template_file),
             "velocities": self.velocities and asdict(self.velocities),
         }
@@ -201,20 +219,13 @@ def _with_tuples(table: dict[str, Any]) -> dict[str, Any]:
     return {key: tuple(item) if isinstance(item, list) else item for key, item in table.items()}
 
 
-def _number_within(value: Any, unit: str, name: str, low: float, high: float) -> float:
-    option = "--" + name.replace("_", "-")
-    what = f"{option} (unless medium or large)" if name == "weight" else option
-    number = as_float(value, unit, what)
-    if not low <= number <= high:
-        raise InputError(f"{option} must be from {low:g} to {high:g}, not {number:g}.")
-    return number
-
-
 def resolve(
     settings: Settings | None, options: Mapping[str, Any], name: str | None = None
 ) -> Settings:
     """Combine a ``Settings`` with keyword options; ``name`` picks a star's velocities."""
     changes = dict(options)
+    if unknown := changes.keys() - {field.name for field in fields(Settings)}:
+        raise InputError(f"There is no option called {min(unknown)}; see docs/interface.md.")
     if not isinstance(changes.get("velocities"), Velocities | None):
         changes["velocities"] = read_velocities(changes["velocities"], name)
     return Settings(**changes) if settings is None else replace(settings, **changes)

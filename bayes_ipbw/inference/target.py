@@ -18,10 +18,13 @@ class Target(ABC):
     slow
         The parameters that bend the posterior. Given these, the others are nearly Gaussian. The
         first ones are the most likely to need several proposals side by side.
+    skewed
+        One of them that has a long tail towards high values, or None.
     """
 
     space: ParameterSpace
     slow: list[int]
+    skewed: int | None = None
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ GOOD_EFFICIENCY = 0.5
 """The effective share of independent draws at which adapting stops."""
 
 MOST_PATCHES = 8
+_WINGS = ((2.0, 1.2, 0.3), (4.5, 1.7, 0.12))  # shift and width in sd, and weight
 _INERTIA = 15.0  # effective draws that a patch's earlier shape counts for
 _CHUNK = 128  # points per call: the model is fastest while its arrays fit in the cache
 
@@ -51,15 +52,26 @@ def try_out(proposal: Proposal, count: int, rng: RandomState) -> Trial:
 
 
 def laplace_proposal(target: Target, modes: list[Optimum], rng: RandomState) -> Proposal:
-    """Return one patch for each mode."""
+    """Return a patch for each mode, and wings beside it along the target's skewed parameter.
+
+    A walker sticks where the proposal is thinner than the posterior, so a long tail that the
+    curvature cannot see costs far more than a wing that is not needed.
+    """
     layout = Layout(target)
     slow = layout.slow
-    patches = [
-        layout.fit_patch(mode.scores[slow], mode.covariance[np.ix_(slow, slow)], mode.point, rng)
-        for mode in modes
-    ]
-    weights = softmax([mode.log_evidence for mode in modes]) + 0.05
-    return Proposal(layout, patches, weights / weights.sum())
+    patches, weights = [], []
+    for mode, weight in zip(modes, softmax([m.log_evidence for m in modes]) + 0.05, strict=True):
+        centre, covariance = mode.scores[slow], mode.covariance[np.ix_(slow, slow)]
+        patches.append(layout.fit_patch(centre, covariance, mode.point, rng))
+        weights.append(weight)
+        if target.skewed is not None:
+            along = mode.covariance[target.skewed, slow]
+            along = along / np.sqrt(mode.covariance[target.skewed, target.skewed])
+            for shift, width, share in _WINGS:
+                wing = covariance + (width**2 - 1) * np.outer(along, along)
+                patches.append(layout.fit_patch(centre + shift * along, wing, mode.point, rng))
+                weights.append(share * weight)
+    return Proposal(layout, patches, np.array(weights) / sum(weights))
 
 
 def refit(

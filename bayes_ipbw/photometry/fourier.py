@@ -124,7 +124,7 @@ def fit_curves(points: Photometry, phase: Array) -> FourierFit:
 
 def _coverage(phase: Array) -> tuple[int, int]:
     """Rank bands by the twentieths of the cycle that they visit, then by their points."""
-    return np.count_nonzero(np.bincount((phase * 20).astype(int))), len(phase)
+    return len(np.unique((phase * 20).astype(int))), len(phase)
 
 
 def aligned_typical_curve(phase: Array, mag: Array) -> Array:
@@ -179,14 +179,16 @@ class _BandProblem:
             matrix, vector = self._normal_equations(used / (variance + scatter**2))
             order, departure = max(
                 ((order, departure) for order in _ORDERS for departure in _DEPARTURES),
-                key=lambda choice: self._evidence(matrix, vector, self._prior(*choice)),
+                key=lambda choice: evidence(matrix, vector, self._prior(*choice)),
             )
-            covariance = _posterior_covariance(matrix, self._prior(order, departure))
+            covariance = posterior_covariance(matrix, self._prior(order, departure))
             solution = covariance @ vector
             freedom = max(used.sum() - np.sum(covariance * matrix), 1.0)
             scatter = excess_scatter(self._residual(solution)[used], err[used], freedom)
 
-        design, data = self._sufficient_statistics(matrix, vector, departure)
+        low = harmonics.size(ORDER)
+        rest = self._prior(MAX_ORDER, departure)[low:]  # higher harmonics, and the offsets
+        design, data = sufficient_statistics(matrix, vector, low, rest)
         kept = harmonics.size(order)
         coefficients = solution[:kept].copy()
         coefficients[0] += self.level
@@ -207,7 +209,7 @@ class _BandProblem:
         for departure in (0.004, 0.004, 0.016, 0.016, 0.032, 0.032):
             noise = np.maximum(variance, spread**2)
             matrix, vector = self._normal_equations(1.25 / (noise + residual**2 / 4))
-            covariance = _posterior_covariance(matrix, self._prior(MAX_ORDER, departure))
+            covariance = posterior_covariance(matrix, self._prior(MAX_ORDER, departure))
             residual = self._residual(covariance @ vector)
             spread = 1.4826 * float(np.median(np.abs(residual)))
         # Where the curve is steep, a small change of phase between cycles is no outlier.
@@ -232,8 +234,7 @@ class _BandProblem:
 
     def _prior(self, order: int, departure: float) -> Array:
         """Return F, such that the unknowns are F times standard normal numbers."""
-        k = harmonics.harmonic_numbers(MAX_ORDER)
-        widths = departure * self.amplitude * np.exp(-(k - 1) / _DEPARTURE_FADE)
+        widths = departure * self.amplitude * fading(MAX_ORDER)
         widths[0] = 3.0
         offsets = np.full(self.observers, OBSERVER_OFFSET_SD if self.observers > 1 else 0.0)
         guides = np.column_stack([self.guide, _GUIDE_SHIFT_SD * harmonics.derivative(self.guide)])
@@ -244,32 +245,36 @@ class _BandProblem:
         factor[harmonics.size(order) : _SIZE] = 0
         return factor
 
-    @staticmethod
-    def _evidence(matrix: Array, vector: Array, factor: Array) -> float:
-        """Return the log marginal likelihood, up to a constant."""
-        root = np.linalg.cholesky(np.eye(factor.shape[1]) + factor.T @ matrix @ factor)
-        pull = linalg.solve_triangular(root, factor.T @ vector, lower=True, check_finite=False)
-        return float(0.5 * pull @ pull - np.log(np.diag(root)).sum())
-
     def _residual(self, solution: Array) -> Array:
         curve = self.basis @ solution[:_SIZE]
         return self.mag - curve[self.node] - solution[_SIZE:][self.observer]
 
-    def _sufficient_statistics(
-        self, matrix: Array, vector: Array, departure: float
-    ) -> tuple[Array, Array]:
-        """Integrate out the offsets and the harmonics above ``ORDER``, and whiten the rest."""
-        low = harmonics.size(ORDER)
-        rest = _posterior_covariance(matrix[low:, low:], self._prior(MAX_ORDER, departure)[low:])
-        gain = matrix[:low, low:] @ rest
-        strength, axes = np.linalg.eigh(matrix[:low, :low] - gain @ matrix[low:, :low])
-        # Directions that the points fix to worse than 1 mag carry nothing but rounding error.
-        seen = strength > max(1.0, 1e-12 * strength[-1])
-        root, axes = np.sqrt(strength[seen]), axes[:, seen].T
-        return root[:, None] * axes, axes @ (vector[:low] - gain @ vector[low:]) / root
+
+def fading(order: int) -> Array:
+    """Return how the prior width of each coefficient's departure falls with its harmonic."""
+    return np.exp(-(harmonics.harmonic_numbers(order) - 1) / _DEPARTURE_FADE)
 
 
-def _posterior_covariance(matrix: Array, factor: Array) -> Array:
+def evidence(matrix: Array, vector: Array, factor: Array) -> float:
+    """Return the log marginal likelihood of normal equations under the prior F Fᵀ."""
+    root = np.linalg.cholesky(np.eye(factor.shape[1]) + factor.T @ matrix @ factor)
+    pull = linalg.solve_triangular(root, factor.T @ vector, lower=True, check_finite=False)
+    return float(0.5 * pull @ pull - np.log(np.diag(root)).sum())
+
+
+def sufficient_statistics(
+    matrix: Array, vector: Array, low: int, factor: Array
+) -> tuple[Array, Array]:
+    """Whiten the first ``low`` unknowns, with the others integrated out under the prior F Fᵀ."""
+    gain = matrix[:low, low:] @ posterior_covariance(matrix[low:, low:], factor)
+    strength, axes = np.linalg.eigh(matrix[:low, :low] - gain @ matrix[low:, :low])
+    # Directions that the points fix to worse than 1 mag carry nothing but rounding error.
+    seen = strength > max(1.0, 1e-12 * strength[-1])
+    root, axes = np.sqrt(strength[seen]), axes[:, seen].T
+    return root[:, None] * axes, axes @ (vector[:low] - gain @ vector[low:]) / root
+
+
+def posterior_covariance(matrix: Array, factor: Array) -> Array:
     """Return the covariance under the prior F Fᵀ, which may be singular."""
     inner = np.eye(factor.shape[1]) + factor.T @ matrix @ factor
     return factor @ np.linalg.solve(inner, factor.T)

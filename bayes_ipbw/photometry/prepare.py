@@ -60,6 +60,11 @@ class Known:
         return replace(self, **{name: getattr(other, name) for name in gaps})
 
 
+KNOWN_OPTIONS = tuple(field.name for field in fields(Known))
+READING_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "known_bands")
+STAR_OPTIONS = KNOWN_OPTIONS + READING_OPTIONS
+
+
 def read_star(
     source: Any,
     *,
@@ -113,6 +118,8 @@ def read_options(
     **reading: Any,
 ) -> ReadOptions:
     """Collect the options of :func:`read_star` that concern the files."""
+    if unknown := reading.keys() - set(READING_OPTIONS):
+        raise InputError(f"There is no option called {min(unknown)}; see docs/interface.md.")
     if isinstance(bands, str):
         bands = bands.replace(",", " ").split()
     own = tuple(b for b in load_atmospheres(grid).bands if b not in ReadOptions().known_bands)
@@ -130,7 +137,7 @@ class Source:
 
     name: str
     data: Photometry | dict[str, BandCurve]
-    known: Known = Known()  # noqa: RUF009
+    known: Known = Known()
     log: tuple[str, ...] = ()
 
 

@@ -50,8 +50,8 @@ def read_velocities(source: Any, name: str | None = None) -> Velocities:
             f"The radial velocities span {np.ptp(velocity[good]):.0f}, far more than an RRab "
             "star's. Give them in km/s, for one star, without placeholders."
         )
-    time, velocity, err = (tuple(column[good].tolist()) for column in (time, velocity, err))
-    return Velocities(time, velocity, err, phased=clock == "phase")
+    kept = [tuple(column[good].tolist()) for column in (time, velocity, err)]
+    return Velocities(kept[0], kept[1], kept[2], phased=clock == "phase")
 
 
 def read_template(source: Any) -> TabulatedShape:

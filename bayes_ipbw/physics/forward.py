@@ -107,8 +107,8 @@ class ForwardModel:
         acceleration = -harmonics.derivative(smooth) / seconds * 1e5  # cm/s²
         self._kinematics = harmonics.evaluate(np.stack([terms, displacement, acceleration]), PHASES)
 
-    def pulsation(self, values: Values) -> Pulsation:
-        """Return temperature, radius, velocity and gravity against phase, and the mass."""
+    def pulsation(self, values: Values, log_mass: Array | None = None) -> Pulsation:
+        """Return the star's state against phase. The mass follows from Eq. 2, unless given."""
         scale = values["amplitude"] * values["p_factor"] / PAPER_P_FACTOR
         blend = values["blend"]
         weights = np.column_stack([scale * blend, scale * (1 - blend), values["vp_series"]])
@@ -119,8 +119,9 @@ class ForwardModel:
         log_radius = _log10(radius)
         log_teff = values["teff_series"] @ self.teff_basis
         log_teff += self._start_curve + values["log_teff"][:, None]
-        log_mass = relations.log_mass(log_radius.mean(axis=1), values["log_teff"], self.period)
-        log_mass += values["pulsation_offset"]
+        if log_mass is None:
+            log_mass = relations.log_mass(log_radius.mean(axis=1), values["log_teff"], self.period)
+            log_mass += values["pulsation_offset"]
         gravity = 10 ** (log_mass[:, None] + relations.SOLAR_LOGG) / radius**2 + acceleration
         return Pulsation(log_teff, log_radius, velocity, self._bounded_logg(gravity), log_mass)
 

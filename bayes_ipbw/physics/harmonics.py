@@ -55,6 +55,11 @@ def project(curve: Array, order: int) -> Array:
     return curve @ projector(curve.shape[-1], order)
 
 
+def resample(curve: Array, phase: Array) -> Array:
+    """Interpolate curves of shape (..., points), sampled evenly from phase 0, to other phases."""
+    return evaluate(project(curve, (curve.shape[-1] - 1) // 2), phase)
+
+
 def resize(coefficients: Array, order: int) -> Array:
     """Cut a series, or pad it with zeros, to another order."""
     kept = coefficients[: size(order)]

@@ -46,9 +46,11 @@ def describe(name: str) -> Description:
     return known or Description(f"{name.removeprefix('zp_')} zero point", "mag")
 
 
-def cycle_means(model: ForwardModel, values: Values) -> dict[str, Array]:
+def cycle_means(
+    model: ForwardModel, values: Values, pulsation: Pulsation | None = None
+) -> dict[str, Array]:
     """Return the seven quantities, and the other mean magnitudes, for each walker."""
-    pulsation = model.pulsation(values)
+    pulsation = pulsation or model.pulsation(values)
     curves = physical_curves(pulsation)
     standard = ("V", "I") if "I" in model.atmospheres.bands else ("V",)
     absolute = model.absolute_magnitudes(values, pulsation, standard)

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from bayes_ipbw.arrays import Array
+from bayes_ipbw.physics.passbands import PASSBANDS
 
 Number = TypeVar("Number", float, Array)
 
@@ -99,6 +100,12 @@ def abs_mag_v_catelan(feh: Number) -> Number:
 def abs_mag_v_muraveva(feh: Number) -> Number:
     """Return M_V of Muraveva et al. (2018)."""
     return 1.17 + 0.34 * feh
+
+
+def wesenheit(v: Number, i: Number) -> Number:
+    """Return the reddening-free magnitude of V and I_C."""
+    a_v, a_i = PASSBANDS["V"].extinction(), PASSBANDS["I"].extinction()
+    return i - a_i / (a_v - a_i) * (v - i)
 
 
 def abs_mag_i_catelan(period: Number, feh: Number) -> Number:

@@ -1,1 +1,1 @@
-"""Figures, tables and pages."""
+"""Tables, figures and pages. Each is built from a stored summary, and never runs the model."""

@@ -98,7 +98,7 @@ def learn(
 ) -> tuple[noise.Noise, Array, Array]:
     """Return the most probable sizes, and the Gaussian posterior of the shared terms given them.
 
-    ``mean`` and ``sd`` are the shared terms' prior, and ``expected`` the centre of the sizes' prior.
+    ``mean`` and ``sd`` are the shared terms' prior; ``expected`` centres that of the sizes.
     """
     terms = list(stars[0].shapes)
     centre = np.log([getattr(expected, term) for term in terms])
@@ -109,7 +109,7 @@ def learn(
     def objective(logs: Array) -> tuple[float, Array]:
         deviance, slope = _solve(stars, sizes_at(logs), mean, sd)[2:]
         score = (logs - centre) / SIZE_PRIOR_WIDTH
-        return deviance + score @ score, slope + 2 * score / SIZE_PRIOR_WIDTH
+        return deviance + float(score @ score), slope + 2 * score / SIZE_PRIOR_WIDTH
 
     logs = optimize.minimize(
         objective,

@@ -1,6 +1,6 @@
 """Learn a calibration from stars of known distance, and the paper's noise from any stars."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from bayes_ipbw.arrays import Array
 from bayes_ipbw.inference.beliefs import P_FACTOR_ERR
 from bayes_ipbw.inference.calibration import PER_BAND, SHARED, Calibration
 from bayes_ipbw.inference.departures import atmosphere_choices, mean_departure_variance
-from bayes_ipbw.inference.noise import Noise
+from bayes_ipbw.inference.noise import DISCREPANCY_TERMS, Noise
 from bayes_ipbw.inference.optimum import Optimum, find_modes
 from bayes_ipbw.inference.posterior import LogPosterior
 from bayes_ipbw.inference.settings import Settings
@@ -17,6 +17,7 @@ from bayes_ipbw.messages import InputError
 from bayes_ipbw.photometry.shape import nearest_band
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
 from bayes_ipbw.studies.contrasts import Contrasts, learn, star_contrasts
+from bayes_ipbw.studies.known_stars import KnownStar
 
 FEWEST_STARS = 5
 
@@ -31,25 +32,11 @@ SHARED_PRIORS = {
 }
 """Mean and standard deviation of each shared term before the calibration."""
 
-EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003)
-DISCREPANCY_TERMS = ("slow", "fast", "grey")
+EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003, shock=0.003)
 LEARNED_TERMS = (*DISCREPANCY_TERMS, "zero_point", "mass")
 
 
-@dataclass(frozen=True, eq=False)
-class Calibrator:
-    """A star whose distance is known, as a parallax in mas.
-
-    ``from_gaia`` is false for a distance from elsewhere, which has no parallax zero point.
-    """
-
-    setup: Setup
-    parallax: float
-    parallax_err: float
-    from_gaia: bool = True
-
-
-def blank_calibration(stars: list[Calibrator], settings: Settings) -> Calibration:
+def blank_calibration(stars: list[KnownStar], settings: Settings) -> Calibration:
     """Return the prior: no departure in the mean, and nothing learned."""
     names = {band for star in stars for band in star.setup.star.bands}
     bands = {
@@ -57,7 +44,7 @@ def blank_calibration(stars: list[Calibrator], settings: Settings) -> Calibratio
     }
     variance = np.tile(mean_departure_variance(), len(bands))
     # V and V-I define the bolometric zero point and the temperature scale, which have their own
-    # offsets. Left free, these two zero points would shift both a second time, with no stated prior.
+    # offsets. Left free, these zero points would shift both a second time, with no stated prior.
     for anchor in ("V", "I"):
         variance[list(bands).index(nearest_band(tuple(bands), anchor)) * PER_BAND] = 0
     mean, sd = np.repeat([SHARED_PRIORS[name] for name in SHARED], list(SHARED.values()), 0).T
@@ -71,30 +58,30 @@ def blank_calibration(stars: list[Calibrator], settings: Settings) -> Calibratio
 
 
 def _contrasts(
-    star: Calibrator, settings: Settings, calibration: Calibration, near: Optimum | None
+    star: KnownStar, settings: Settings, calibration: Calibration, near: Optimum | None
 ) -> tuple[Contrasts, Optimum]:
-    offset = calibration.term("parallax_offset")[0][0] * star.from_gaia
+    offset = calibration.term("parallax_offset")[0][0] * star.truth.measured
     told = replace(
         settings,
         model="calibrated",
         calibration=calibration,
         mass_prior=True,
-        parallax=star.parallax - offset,
-        parallax_err=star.parallax_err,
+        parallax=star.truth.parallax - offset,
+        parallax_err=star.truth.error,
     )
     posterior = LogPosterior(star.setup, told)
-    optimum = find_modes(posterior, near and [near.point])[0]
+    optimum = find_modes(posterior, [near.point] if near else None)[0]
     found = star_contrasts(posterior, optimum, LEARNED_TERMS)
     # The parallax was corrected for the zero point so far; the contrasts must hold all of it.
     values = found.values + offset * found.loading[:, -1]
-    found.loading[:, -1] *= star.from_gaia
+    found.loading[:, -1] *= star.truth.measured
     return replace(found, values=values), optimum
 
 
 class Learner:
     """Calibrations on any subset of a sample. A star left out has no part in the outcome."""
 
-    def __init__(self, stars: list[Calibrator], settings: Settings) -> None:
+    def __init__(self, stars: list[KnownStar], settings: Settings) -> None:
         self.stars, self.settings = stars, settings
         self.blank = blank_calibration(stars, settings)
         self._first = [_contrasts(star, settings, self.blank, None) for star in stars]
@@ -138,7 +125,7 @@ def residual_noise(setups: list[Setup], settings: Settings) -> Noise:
 
     No distance is used: this is how ``PAPER_NOISE`` is measured.
     """
-    paper = settings.without_mass_prior(model="paper")
+    paper = settings.same_physics()
     posteriors = [LogPosterior(setup, paper) for setup in setups]
     contrasts = [star_contrasts(p, find_modes(p)[0], DISCREPANCY_TERMS) for p in posteriors]
     return learn(contrasts, EXPECTED_NOISE, EXPECTED_NOISE, np.zeros(0), np.zeros(0))[0]

@@ -1,0 +1,154 @@
+"""One function for each command. Each returns the exit status."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.files import folder_name, refuse_overwrite, to_json
+from bayes_ipbw.messages import printable
+from bayes_ipbw.photometry.prepare import STAR_OPTIONS
+from bayes_ipbw.report import terminal
+from bayes_ipbw.report.blocks import REPORT
+from bayes_ipbw.results import Outcome, check_folder
+
+NOT_CONVERGED = 3
+
+
+def _say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+@dataclass
+class _Output:
+    """Where a command's result goes, and how it is shown."""
+
+    out: str | Path | None = None
+    overwrite: bool = False
+    report: bool = True
+    as_json: bool = False
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> "_Output":
+        """Remove the options that concern output from the others."""
+        return cls(**{key: options.pop(key) for key in cls.__annotations__ if key in options})
+
+    def reserve(self, default: str | Path | None) -> None:
+        """Settle the folder, and refuse it before any work is done."""
+        self.out = self.out or default
+        if self.out:
+            check_folder(self.out, self.overwrite)
+
+    def show(self, document: dict[str, Any], text: str) -> None:
+        print(to_json(document) if self.as_json else text + "\n", end="", flush=True)
+        for line in terminal.warnings_text(document):
+            print(line, file=sys.stderr)
+
+    def finish(self, outcome: Outcome, save: bool = True) -> int:
+        if self.out and save:
+            outcome.save(self.out, overwrite=self.overwrite, report=self.report)
+        self.show(outcome.document, "" if self.as_json else str(outcome))
+        if self.out:
+            _say(f"Results are in {Path(self.out) / REPORT if self.report else self.out}")
+        return 0 if outcome.converged else NOT_CONVERGED
+
+
+def _read(files: list[str], options: dict[str, Any]) -> "ipbw.Star":
+    """Read the star with its own options, which are removed, and say what was read."""
+    own = {name: options.pop(name) for name in STAR_OPTIONS if name in options}
+    star = ipbw.read_star(
+        files, **own, **{key: options[key] for key in ("grid",) if key in options}
+    )
+    for line in star.log:
+        _say(line)
+    return star
+
+
+def fit(files: list[str], **options: Any) -> int:
+    output = _Output.take(options)
+    star = _read(files, options)
+    output.reserve(folder_name(star.name))
+    return output.finish(ipbw.fit(star, progress=sys.stderr.isatty(), **options))
+
+
+def classic(files: list[str], **options: Any) -> int:
+    output = _Output.take(options)
+    output.reserve(None)
+    return output.finish(ipbw.classic(_read(files, options), **options))
+
+
+def demo(**options: Any) -> int:
+    output = _Output.take(options)
+    output.reserve("demo")
+    return output.finish(ipbw.demo(progress=sys.stderr.isatty(), **options))
+
+
+def report(stored: str, **options: Any) -> int:
+    output = _Output.take(options)
+    outcome = ipbw.load(stored)
+    beside = Path(stored) if Path(stored).is_dir() else Path(stored).parent
+    if output.out and Path(output.out).resolve() != beside.resolve():
+        output.reserve(None)
+    output.out = output.out or beside
+    outcome.save_report(output.out)
+    return output.finish(outcome, save=False)
+
+
+def simulate(**options: Any) -> int:
+    output = _Output.take(options)
+    star, out = ipbw.simulate(**options), output.out or "simulated"
+    star.save(out, overwrite=output.overwrite)
+    lines = (printable(f"{name}: {value}") for name, value in star.truth.items())
+    print(to_json(star.truth) if output.as_json else "\n".join(lines))
+    _say(f"The light curves and the truth are in {out}")
+    return 0
+
+
+def batch(stars: str, **options: Any) -> int:
+    output = _Output.take(options)
+    output.out, output.report = output.out or "batch", True
+    outcome = ipbw.batch(stars, output.out, overwrite=output.overwrite, progress=True, **options)
+    status, counts = output.finish(outcome, save=False), outcome.document["status"]
+    if not counts["ok"] + counts["unconverged"]:
+        first = outcome.document["catalogue"][0]
+        raise ipbw.InputError(f"No star gave a result. {first['name']}: {first['message']}")
+    return status
+
+
+def population(folder: str, **options: Any) -> int:
+    output = _Output.take(options)
+    outcome = ipbw.population(folder)
+    output.overwrite |= output.out is None
+    output.reserve(Path(folder) / "population")
+    return output.finish(outcome)
+
+
+def blazhko(files: list[str], **options: Any) -> int:
+    output = _Output.take(options)
+    star = _read(files, options)
+    output.reserve(f"{folder_name(star.name)}-blazhko")
+    return output.finish(ipbw.blazhko(star, progress=sys.stderr.isatty(), **options))
+
+
+def validate(stars: str, **options: Any) -> int:
+    output = _Output.take(options)
+    output.reserve("validation")
+    return output.finish(ipbw.validate(stars, progress=True, **options))
+
+
+def calibrate(stars: str, **options: Any) -> int:
+    from bayes_ipbw.inference.calibration import SHIPPED
+    from bayes_ipbw.report.validation_page import calibration_page
+    from bayes_ipbw.studies.calibrating import calibration_summary
+
+    output = _Output.take(options)
+    target = Path(output.out or "calibration")
+    target = target if target.suffix == ".json" else target / SHIPPED.name
+    refuse_overwrite(target, output.overwrite)
+    calibration = ipbw.calibrate(stars, progress=True, **options)
+    calibration.save(target, overwrite=output.overwrite)
+    document = calibration_summary(calibration)
+    output.show(document, terminal.page_text(calibration_page(document)))
+    _say(f"Use it with --calibration {target}")
+    return 0

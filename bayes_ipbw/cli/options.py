@@ -1,0 +1,109 @@
+"""Groups of options that several commands share.
+
+An option that is not given is left out of the call, so each default lives in the library alone.
+"""
+
+import argparse
+from typing import Any
+
+Parser = argparse.ArgumentParser
+
+
+def number(group: Any, flag: str, unit: str, text: str, **more: Any) -> None:
+    group.add_argument(flag, **({"type": float} | more), metavar=unit, help=text)
+
+
+def switch(group: Any, flag: str, text: str) -> None:
+    group.add_argument(flag, action="store_true", help=text)
+
+
+def _pairs(text: str) -> dict[str, str]:
+    pairs = [item.partition("=") for item in text.split(",")]
+    if not all(key.strip() and value.strip() for key, _, value in pairs):
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE,KEY=VALUE, not {text!r}")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def star(parser: Parser, listed: bool = False) -> None:
+    """Add what is known of the star, and how to read its files."""
+    group = parser.add_argument_group("for a list's empty cells" if listed else "the star")
+    number(group, "--period", "DAYS", "pulsation period; searched for when left out")
+    number(group, "--feh", "X", "[Fe/H]; from the light curve's shape when left out")
+    number(group, "--feh-err", "S", "its error (0.15)")
+    number(group, "--ebv", "X", "E(B-V); fitted when left out")
+    number(group, "--ebv-err", "S", "its error (0.01 + 15%%); --ebv 0 --ebv-err 0 if dereddened")
+    if not listed:
+        group.add_argument("--name", metavar="TEXT", help="its name; picks it from a table of many")
+    group = parser.add_argument_group("reading")
+    group.add_argument("--bands", metavar="V,I", help="use only these bands")
+    number(group, "--columns", "ROLE=NAME,...", "columns with unusual names", type=_pairs)
+    number(group, "--band-map", "LABEL=BAND,...", "bands with unusual labels", type=_pairs)
+    group.add_argument("--system", metavar="NAME", help="whose g r i z: sdss, ps1, lsst or ztf")
+    group.add_argument("--ra", metavar="ANGLE", help="for the heliocentric correction")
+    group.add_argument("--dec", metavar="ANGLE", help="degrees, or sexagesimal")
+    group.add_argument("--time-system", metavar="NAME", help="what times are: jd, mjd, hjd or bjd")
+    number(group, "--flux-zero-point", "MAG", "the magnitude of a flux of 1")
+
+
+def physics(parser: Parser) -> None:
+    """Add the choices that least squares and the posterior share."""
+    group = parser.add_argument_group("physics")
+    number(group, "--p-factor", "P", "projection factor (the paper's 1.35, or the calibration's)")
+    group.add_argument("--template-file", metavar="FILE", help="a phase,velocity table for C and D")
+    switch(group, "--free-colours", "fit the colour zero points")
+    number(group, "--alpha", "X", "[alpha/Fe] of the atmospheres (0)")
+    group.add_argument("--r-v", type=float, metavar="R", help="A_V / E(B-V) (3.1)")
+    group.add_argument(
+        "--grid", metavar="NAME", help="atmospheres: ck2003 (default), mist or a file"
+    )
+
+
+def model(parser: Parser) -> Any:
+    """Add the choice of model and its priors."""
+    group = parser.add_argument_group("model and priors")
+    text = "calibrated (default), or the paper's physics with nothing learned from parallaxes"
+    group.add_argument("--model", choices=("calibrated", "paper"), help=text)
+    text = "velocity from the I curve or the fixed shape; a blend by default"
+    group.add_argument("--template", choices=("ic", "fixed"), help=text)
+    text = "prior width of each V_p coefficient: medium (1.5 km/s, default), large or km/s"
+    group.add_argument("--weight", metavar="WEIGHT", help=text)
+    number(group, "--p-factor-err", "S", "error of the projection factor (0.1)")
+    number(group, "--amplitude-err", "FRACTION", "error of the template's amplitude (0.08)")
+    group.add_argument("--priors", metavar="FILE", help="your own priors, in TOML")
+    group.add_argument("--calibration", metavar="FILE", help="one made by `calibrate`")
+    number(group, "--seed", "N", "the same seed gives the same numbers", type=int)
+    return group
+
+
+def posterior(parser: Parser) -> None:
+    """Add all that a sampled fit can be told, apart from extra data."""
+    physics(parser)
+    group = model(parser)
+    text = "the prior on mass; on under the calibrated model, unless a parallax is used"
+    group.add_argument("--mass-prior", action=argparse.BooleanOptionalAction, help=text)
+    number(group, "--discrepancy", "MAG", "rms error of the atmospheres; else from the residuals")
+    number(group, "--max-steps", "N", "the cap on emcee steps (20000)", type=int)
+
+
+def extra_data(parser: Parser, velocities: bool = True) -> None:
+    group = parser.add_argument_group("more data")
+    number(group, "--parallax", "MAS", "use a parallax as data")
+    number(group, "--parallax-err", "MAS", "its error")
+    if velocities:
+        group.add_argument("--velocities", metavar="FILE", help="use radial velocities as data")
+
+
+def output(parser: Parser, default: str, report: bool = True) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", metavar="DIR", help=f"where results go ({default})")
+    switch(group, "--overwrite", "replace an earlier result there")
+    if report:
+        text = "numbers only: no plots"
+        group.add_argument("--no-report", dest="report", action="store_false", help=text)
+    text = "print the summary as JSON, and nothing else"
+    group.add_argument("--json", dest="as_json", action="store_true", help=text)
+    return group
+
+
+def jobs(group: Any) -> None:
+    number(group, "--jobs", "N", "processes to use (all cores)", type=int)

@@ -1,0 +1,73 @@
+"""The public calls on one star."""
+
+from pathlib import Path
+from typing import Any
+
+from bayes_ipbw.inference.discrepancy import settled_posterior
+from bayes_ipbw.inference.posterior import LogPosterior
+from bayes_ipbw.inference.run import run_classic, run_fit
+from bayes_ipbw.inference.settings import Settings, resolve
+from bayes_ipbw.inference.setup import build_setup
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.photometry.prepare import read_star
+from bayes_ipbw.photometry.star import Star
+from bayes_ipbw.results import Outcome, Result
+from bayes_ipbw.threads import single_threaded
+
+
+def _settings(star: Star, settings: Settings | None, options: dict[str, Any]) -> Settings:
+    if not isinstance(star, Star):
+        raise InputError(f"Expected a star from read_star(), not a {type(star).__name__}.")
+    return resolve(settings, options, star.name)
+
+
+def fit(
+    star: Star, settings: Settings | None = None, *, progress: bool = False, **options: Any
+) -> Result:
+    """Sample a star's posterior, with the paper's four least-squares fits beside it.
+
+    Parameters
+    ----------
+    star
+        From :func:`read_star`.
+    settings
+        Those of an earlier result: ``fit(old.star, old.settings)`` redoes it.
+    progress
+        Show a bar on standard error.
+    **options
+        The options of the ``fit`` command, with underscores: ``model``, ``template``, ``weight``,
+        ``mass_prior``, ``priors``, ``parallax``, ``seed`` and the others in docs/interface.md.
+        Numbers may be astropy quantities.
+    """
+    return Result(**vars(run_fit(star, _settings(star, settings, options), progress)))
+
+
+def classic(star: Star, settings: Settings | None = None, **options: Any) -> Outcome:
+    """Fit a star by least squares under the paper's settings A-D. Options are as for `fit`."""
+    return Outcome(run_classic(star, _settings(star, settings, options)))
+
+
+@single_threaded()
+def log_posterior(star: Star, settings: Settings | None = None, **options: Any) -> LogPosterior:
+    """Return the density that :func:`fit` samples, for a sampler of your own.
+
+    It is vectorised and picklable, and never NaN. ``names`` lists its parameters, ``best`` and
+    ``covariance`` describe its optimum, and ``quantities(points)`` gives distance, mass and the
+    other results.
+    """
+    chosen = _settings(star, settings, options)
+    posterior, modes = settled_posterior(build_setup(star, chosen), chosen)
+    posterior.best, posterior.covariance = modes[0].point, modes[0].point_covariance
+    return posterior
+
+
+def demo_star() -> Star:
+    """Return SW And, from the series that a wheel bundles and a checkout keeps in examples/."""
+    package = Path(__file__).parent
+    bundled = package / "data" / "sw_and.json"
+    return read_star(bundled if bundled.exists() else package.parent / "examples" / bundled.name)
+
+
+def demo(**options: Any) -> Result:
+    """Run :func:`fit` on the bundled Fourier series of SW And."""
+    return fit(demo_star(), **options)

@@ -1,0 +1,41 @@
+"""Pages as plain text."""
+
+import textwrap
+
+from bayes_ipbw.messages import printable
+from bayes_ipbw.report.blocks import Page, Table
+from bayes_ipbw.report.numbers import Document
+
+WIDTH = 100
+
+
+def table_text(table: Table) -> str:
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    left = (0, *table.wordy)
+    lines = [
+        "  ".join(
+            cell.ljust(width) if column in left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+    lines.insert(1, "  ".join("-" * width for width in widths))
+    return "\n".join([printable(table.title), *lines] if table.title else lines)
+
+
+def page_text(page: Page) -> str:
+    """Return a page's title and brief sections."""
+    parts = [f"{printable(page.title)}\n{textwrap.fill(printable(page.subtitle), WIDTH)}"]
+    for block in (block for section in page.sections if section.brief for block in section.blocks):
+        if isinstance(block, Table):
+            parts.append(table_text(block))
+        elif isinstance(block, str):
+            parts.append(textwrap.fill(printable(block), WIDTH))
+    if codes := [warning["code"] for warning in page.document["warnings"]]:
+        parts.append(textwrap.fill(f"Warnings: {', '.join(codes)}", WIDTH, break_on_hyphens=False))
+    return "\n\n".join(parts)
+
+
+def warnings_text(document: Document) -> list[str]:
+    return [printable(f"warning [{w['code']}]: {w['message']}") for w in document["warnings"]]
