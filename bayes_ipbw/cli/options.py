@@ -68,7 +68,7 @@ def model(parser: Parser) -> Any:
     text = "prior width of each V_p coefficient: medium (1.5 km/s, default), large or km/s"
     group.add_argument("--weight", metavar="WEIGHT", help=text)
     number(group, "--p-factor-err", "S", "error of the projection factor (0.1)")
-    number(group, "--amplitude-err", "FRACTION", "error of the template's amplitude (0.08)")
+    number(group, "--amplitude-err", "FRACTION", "error of the template's amplitude (0.076)")
     group.add_argument("--priors", metavar="FILE", help="your own priors, in TOML")
     group.add_argument("--calibration", metavar="FILE", help="one made by `calibrate`")
     number(group, "--seed", "N", "the same seed gives the same numbers", type=int)

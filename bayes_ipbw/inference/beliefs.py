@@ -29,8 +29,8 @@ COLOUR_OFFSET = Normal(0, 0.2)
 P_FACTOR_ERR = 0.10
 """Puts the 1.25 of Bras et al. (2024) one standard deviation from the paper's 1.35."""
 
-AMPLITUDE_ERR = 0.08
-"""Star-to-star error of a template's amplitude, from measured velocities (docs/validation.md)."""
+AMPLITUDE_ERR = {None: 0.076, "ic": 0.114, "fixed": 0.091}
+"""Star-to-star error of the amplitude of the blend and of each template, from the velocity test."""
 
 TEFF_SERIES_WIDTH = 0.01
 """dex on the first harmonic, and 1/k of that on the others: about 200 K at any phase."""
@@ -43,10 +43,10 @@ def single_priors(setup: Setup, settings: Settings) -> dict[str, Prior | Fixed]:
     """
     star = setup.star
     colour_is_loose = (star.ebv is None and "ebv" not in settings.priors) or settings.free_colours
+    template = settings.template if setup.has_ic_template else "fixed"
     amplitude_err = settings.amplitude_err
     if amplitude_err is None:
-        amplitude_err = float(np.hypot(AMPLITUDE_ERR, setup.template_error))
-    template = settings.template if setup.has_ic_template else "fixed"
+        amplitude_err = float(np.hypot(AMPLITUDE_ERR[template], setup.template_error))
     priors: dict[str, Prior | Fixed] = {
         "distance": DISTANCE,
         "radius": RADIUS,

@@ -17,8 +17,9 @@ from bayes_ipbw.inference.space import Joint
 from bayes_ipbw.messages import Notice
 from bayes_ipbw.physics import harmonics
 
-MEAN_DEPARTURE = noise.Noise(slow=0.02, fast=0.008, grey=0.0, shock=0.0, zero_point=0.02)
-"""Before any calibration, the size of a band's mean departure per magnitude of V amplitude."""
+MEAN_SLOW, MEAN_FAST, MEAN_ZERO_POINT = 0.02, 0.008, 0.02
+"""Before any calibration, the rms of a band's mean departure per magnitude of V amplitude, in its
+slow and fast parts, and that of its zero point."""
 
 UNSEEN_SHARE = 0.75
 """How much of that stays unknown in a band that the calibration never saw."""
@@ -78,14 +79,13 @@ def build_departures(setup: Setup, settings: Settings) -> Departures:
     widening, notices = (
         (1.0, []) if calibration is None else _widening(setup, settings, calibration)
     )
-    # The calibrators may share one telescope, whose steadiness says nothing of the user's.
-    zero_point = max(own.zero_point, noise.ZERO_POINT_ERR)
-    own = replace(own, mass=own.mass * widening, zero_point=zero_point)
+    own = replace(own, mass=own.mass * widening)
     if "zero_point" in settings.priors:
         own = replace(own, zero_point=settings.priors["zero_point"].sd)
+    shapes = noise.band_shapes(bands, setup.model.start)
     sources = {
-        "atmospheres": embed(own.discrepancy_covariance(bands), bands),
-        "zero_points": embed(own.zero_point**2 * noise.band_shapes(bands)["zero_point"], bands),
+        "atmospheres": embed(own.discrepancy_covariance(shapes), bands),
+        "zero_points": embed(own.zero_point**2 * shapes["zero_point"], bands),
         "mass_relation": embed(np.array(own.mass**2), bands, shared_slice("mass_offset", bands)),
     }
     mean, loading = np.zeros(len(sources["atmospheres"])), None
@@ -133,8 +133,9 @@ def _loading(setup: Setup, calibration: Calibration) -> Array:
 
 def mean_departure_variance() -> Array:
     """Return the prior variance of each coefficient of one band's mean departure."""
-    variance = np.diag(MEAN_DEPARTURE.discrepancy_covariance(1)).copy()
-    variance[0] = MEAN_DEPARTURE.zero_point**2
+    variance = MEAN_SLOW**2 * noise.spectrum(noise.SLOW_LENGTH)
+    variance += MEAN_FAST**2 * noise.spectrum(noise.FAST_LENGTH)
+    variance[0] = MEAN_ZERO_POINT**2
     return variance
 
 

@@ -9,14 +9,14 @@ from bayes_ipbw.inference.optimum import Optimum, find_modes
 from bayes_ipbw.inference.posterior import Builder, LogPosterior
 from bayes_ipbw.inference.target import difference_points
 from bayes_ipbw.messages import Notice
-from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.physics.quantities import QUANTITIES, is_result
 
 DOMINATED_BELOW = 0.5
 """The mass prior dominates a quantity if less than this share of its precision is the data's."""
 
 TENSION_LIMIT = 2.5
 
-_LINEAR = ("abs_mag_v", "logg_static")  # logarithms already
+_LOGARITHMS = ("abs_mag", "logg")
 
 _SOURCE_OF_PRIOR = {
     "ebv": "reddening",
@@ -36,8 +36,8 @@ def estimates(posterior: LogPosterior, optimum: Optimum) -> dict[str, tuple[floa
     columns = list(range(posterior.ndim))
     points, steps = difference_points(posterior.space, optimum.point, columns)
     stepped, found = posterior.quantities(points), {}
-    for name in QUANTITIES:
-        values = stepped[name] if name in _LINEAR else np.log(stepped[name])
+    for name in filter(is_result, stepped):
+        values = stepped[name] if name.startswith(_LOGARITHMS) else np.log(stepped[name])
         slope = (values[1:] - values[0]) / steps
         error = np.sqrt(slope @ optimum.point_covariance @ slope)
         found[name] = float(stepped[name][0]), float(error)

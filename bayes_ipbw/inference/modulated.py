@@ -81,8 +81,9 @@ class ModulatedPosterior(LogPosterior):
     def _own_sources(self) -> dict[str, Array]:
         """The discrepancy grows with the amplitude, so part of it, mean included, is each node's."""
         sizes, bands = self.departures.noise, self.departures.bands
-        own = sizes.discrepancy_covariance(bands)
-        own += sizes.discrepancy**2 * noise.band_shapes(bands)["zero_point"]
+        shapes = noise.band_shapes(bands, self.setup.model.start)
+        own = sizes.discrepancy_covariance(shapes)
+        own += sizes.discrepancy**2 * shapes["zero_point"]
         own *= max(self.nodes.depth, LEAST_DEPTH) ** 2
         atmospheres = self.sources["atmospheres"].copy()
         for design in self.nodes.designs:

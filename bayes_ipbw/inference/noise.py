@@ -13,9 +13,12 @@ SLOW_LENGTH, FAST_LENGTH = 0.15, 0.05
 """Correlation lengths in phase, chosen by the marginal likelihood of field stars' residuals."""
 
 ZERO_POINT_ERR = 0.02
-"""mag per band: how well standard magnitudes usually agree from one observatory to another."""
+"""mag per band: how well standard magnitudes usually agree from one observatory to another.
 
-DISCREPANCY_TERMS = ("slow", "fast", "grey", "shock")
+It is not learned: calibrators may share one telescope, whose steadiness says nothing of the user's.
+"""
+
+DISCREPANCY_TERMS = ("slow", "fast", "grey", "shock", "stretch")
 
 
 def spectrum(length: float) -> Array:
@@ -25,8 +28,12 @@ def spectrum(length: float) -> Array:
     return 2 * power / power.sum()
 
 
-def band_shapes(bands: int) -> dict[str, Array]:
-    """Return, for each term of :class:`Noise`, the covariance of all bands' series at unit size."""
+def band_shapes(bands: int, curve: Array) -> dict[str, Array]:
+    """Return, for each term of :class:`Noise`, the covariance of all bands' series at unit size.
+
+    ``curve`` is the series of the star's temperature or colour, in any unit.
+    """
+    swing = np.append(0, curve[1:]) * np.sqrt(2) / np.linalg.norm(curve[1:])
     own, grey = np.eye(bands), np.ones((bands, bands))
     constant = harmonics.harmonic_numbers(ORDER) == 0
     return {
@@ -34,6 +41,7 @@ def band_shapes(bands: int) -> dict[str, Array]:
         "fast": np.kron(own, np.diag(spectrum(FAST_LENGTH))),
         "grey": np.kron(grey, np.diag(spectrum(SLOW_LENGTH))),
         "shock": np.kron(grey, np.diag(spectrum(FAST_LENGTH))),
+        "stretch": np.kron(own, np.outer(swing, swing)),
         "zero_point": np.kron(own, np.diag(constant.astype(float))),
     }
 
@@ -48,6 +56,9 @@ class Noise:
         The rms in mag of two Gaussian processes in phase, independent from band to band.
     grey, shock
         The same for a slow and a fast process that all bands share. These mimic a change of radius.
+    stretch
+        The rms in mag of an error in each band that follows the temperature, as that of a colour
+        term does. Without it, ratios of amplitudes would pass for temperature and [Fe/H].
     zero_point
         The error of each band's mean, in mag.
     mass
@@ -58,6 +69,7 @@ class Noise:
     fast: float
     grey: float
     shock: float
+    stretch: float
     zero_point: float = ZERO_POINT_ERR
     mass: float = HORIZONTAL_BRANCH_SCATTER
 
@@ -66,12 +78,11 @@ class Noise:
         """The rms of one band's departure against phase, in mag."""
         return float(np.linalg.norm([getattr(self, term) for term in DISCREPANCY_TERMS]))
 
-    def discrepancy_covariance(self, bands: int) -> Array:
-        shapes = band_shapes(bands)
+    def discrepancy_covariance(self, shapes: dict[str, Array]) -> Array:
         return np.sum([getattr(self, t) ** 2 * shapes[t] for t in DISCREPANCY_TERMS], axis=0)
 
 
-PAPER_NOISE = Noise(slow=0.0057, fast=0.0021, grey=0.0135, shock=0.0059)
+PAPER_NOISE = Noise(slow=0.0033, fast=0.0019, grey=0.0108, shock=0.0066, stretch=0.0060)
 """From the residuals of the field stars under the paper's physics, with no parallax involved.
 
 ``studies.learning.residual_noise`` measures it, and a test holds these values to that.

@@ -18,7 +18,7 @@ from bayes_ipbw.inference.settings import Settings
 from bayes_ipbw.inference.setup import Setup, build_setup
 from bayes_ipbw.messages import Notice
 from bayes_ipbw.photometry.star import Star
-from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.physics.quantities import QUANTITIES, is_result
 from bayes_ipbw.threads import single_threaded
 
 _REPORTED = ("feh", "ebv", "p_factor", "systemic_velocity")
@@ -84,7 +84,7 @@ def named_draws(posterior: LogPosterior, chains: Chains) -> tuple[dict[str, Arra
     }
     draws = {name: as_chains(values) for name, values in chains.derived.items()}
     wanted = (*posterior.setup.colours, *_REPORTED)
-    plain = [name for name in draws if not name.endswith(("_nodes", "_swing"))]
+    plain = filter(is_result, draws)
     return draws | parameters, [*plain, *(name for name in wanted if name in parameters)]
 
 

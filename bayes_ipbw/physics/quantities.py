@@ -40,6 +40,11 @@ _OTHERS = {
 }
 
 
+def is_result(name: str) -> bool:
+    """Tell a quantity that is reported from one that only serves a later step."""
+    return name in QUANTITIES or name in _OTHERS
+
+
 def describe(name: str) -> Description:
     """Return the label and unit of any reported quantity."""
     known = QUANTITIES.get(name) or _OTHERS.get(name)

@@ -28,7 +28,7 @@ def _corner(figure: Any, columns: list[Array], labels: list[str], limits: list[A
     with quiet_arviz():
         import corner
 
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     bins = [
         int(np.clip(24 * np.ptp(limit) / np.ptp(_limits(column)), 24, 150))
         for column, limit in zip(columns, limits, strict=True)

@@ -20,7 +20,7 @@ def table_text(table: Table) -> str:
         ).rstrip()
         for row in rows
     ]
-    lines.insert(1, "  ".join("-" * width for width in widths))
+    lines.insert(1, "  ".join("-" * width for width in widths)[: max(len(lines[0]), WIDTH)])
     return "\n".join([printable(table.title), *lines] if table.title else lines)
 
 

@@ -58,7 +58,8 @@ def star_contrasts(posterior: LogPosterior, optimum: Optimum, terms: tuple[str, 
         )
     effect = project[:, : len(raw)] @ whiten @ effect
     bands = departures.bands
-    units = {term: embed(shape, bands) for term, shape in noise.band_shapes(bands).items()}
+    own_shapes = noise.band_shapes(bands, posterior.setup.model.start)
+    units = {term: embed(shape, bands) for term, shape in own_shapes.items()}
     units["mass"] = embed(np.ones((1, 1)), bands, shared_slice("mass_offset", bands))
     shapes = {term: effect @ units[term] @ effect.T for term in terms}
     known = sum(getattr(departures.noise, term) ** 2 * shapes[term] for term in terms)

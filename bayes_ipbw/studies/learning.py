@@ -32,8 +32,8 @@ SHARED_PRIORS = {
 }
 """Mean and standard deviation of each shared term before the calibration."""
 
-EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003, shock=0.003)
-LEARNED_TERMS = (*DISCREPANCY_TERMS, "zero_point", "mass")
+EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003, shock=0.003, stretch=0.003)
+LEARNED_TERMS = (*DISCREPANCY_TERMS, "mass")
 
 
 def blank_calibration(stars: list[KnownStar], settings: Settings) -> Calibration:

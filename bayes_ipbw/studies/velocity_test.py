@@ -32,7 +32,8 @@ def _compare(setup: Setup, measured: VelocityTerm, template: str) -> dict[str, A
     if template == "blend":
         between = harmonics.evaluate(both[0] - both[1], phase) / np.sqrt(12)
         freedom = np.column_stack([freedom, between])
-    band = measured.quoted_error**2 + (freedom**2).sum(axis=1) + (AMPLITUDE_ERR * predicted) ** 2
+    amplitude_err = AMPLITUDE_ERR.get(template, AMPLITUDE_ERR[None])
+    band = measured.quoted_error**2 + (freedom**2).sum(axis=1) + (amplitude_err * predicted) ** 2
     design = np.column_stack([predicted, np.ones(len(phase))])
     weighted = np.linalg.solve(np.diag(error**2) + freedom @ freedom.T, design)
     covariance = np.linalg.inv(design.T @ weighted)
