@@ -21,5 +21,5 @@ def to_arviz(draws: Mapping[str, Array], log_prob: Array) -> Any:
     with quiet_arviz():
         import arviz
 
-    groups = {"posterior": dict(draws), "sample_stats": {"lp": log_prob}}
+    groups: Any = {"posterior": dict(draws), "sample_stats": {"lp": log_prob}}
     return arviz.from_dict(**groups) if arviz.__version__[0] == "0" else arviz.from_dict(groups)

@@ -130,9 +130,9 @@ def check_plausible(found: Mapping[str, Mapping[str, Any]]) -> list[Notice]:
 def check_convergence(chains: Chains, code: str = "not-converged", what: str = "") -> list[Notice]:
     """Say so, loudly, if the cap came before convergence."""
     message = (
-        f"THE CHAINS{what} DID NOT CONVERGE in {chains.steps} steps: R-hat is {chains.max_rhat:.3f} "
-        f"(needs < {RHAT_LIMIT}) and the effective sample {chains.min_ess:.0f} (needs {ESS_GOAL}). "
-        "Do not quote these intervals; raise --max-steps."
+        f"THE CHAINS{what} DID NOT CONVERGE in {chains.steps} steps: R-hat is "
+        f"{chains.max_rhat:.3f} (needs < {RHAT_LIMIT}) and the effective sample "
+        f"{chains.min_ess:.0f} (needs {ESS_GOAL}). Do not quote these intervals; raise --max-steps."
     )
     return [] if chains.converged else [Notice(code, message)]
 

@@ -69,7 +69,7 @@ def mass_prior_effect(
         if name in ("distance", "mass")
     }
     cost = np.sum(optimum.residuals**2) - np.sum(free_optimum.residuals**2)
-    tension = float(np.sqrt(max(cost, 0)))
+    tension = float(np.sqrt(np.maximum(cost, 0)))
     effect = {
         "dominates": [name for name in share if share[name] < DOMINATED_BELOW],
         "light_curve_share": share,
@@ -115,8 +115,8 @@ def error_budget(posterior: LogPosterior, optimum: Optimum) -> dict[str, float]:
     on_priors = np.zeros(len(space))
     on_priors[space.has_own_prior] = gain[at:]
     for name, columns in space.columns.items():
-        source = "zero_points" if name.startswith("zp_") else _SOURCE_OF_PRIOR.get(name)
-        add(source or "other_priors", np.sum(on_priors[columns] ** 2))
+        source = _SOURCE_OF_PRIOR.get(name, "zero_points" if "zp_" in name else "other_priors")
+        add(source, np.sum(on_priors[columns] ** 2))
     return {
         source: float(np.sqrt(max(amount, 0.0)))
         for source, amount in variance.items()

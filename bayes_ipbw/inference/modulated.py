@@ -79,7 +79,7 @@ class ModulatedPosterior(LogPosterior):
         return chosen | own
 
     def _own_sources(self) -> dict[str, Array]:
-        """The discrepancy grows with the amplitude, so part of it, mean included, is each node's."""
+        """The discrepancy grows with the amplitude, so part of it, mean too, is each node's."""
         sizes, bands = self.departures.noise, self.departures.bands
         shapes = noise.band_shapes(bands, self.setup.model.start)
         own = sizes.discrepancy_covariance(shapes)
@@ -113,7 +113,7 @@ class ModulatedPosterior(LogPosterior):
         return self._misfit(values, states[0][2].log_mass, predicted), extra
 
     def quantities(self, points: Array) -> dict[str, Array]:
-        """Return the means over the modulation, each ``<name>_nodes``, and each ``<name>_swing``."""
+        """Return the means over the modulation, each ``<name>_nodes`` and ``<name>_swing``."""
         states = self._states(self.space.unpack(np.atleast_2d(points)))
         means = [cycle_means(setup.model, own, pulsation) for setup, own, pulsation in states]
         nodes = {name: np.column_stack([at[name] for at in means]) for name in QUANTITIES}

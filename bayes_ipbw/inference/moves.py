@@ -47,7 +47,8 @@ class IndependenceMove(_MetropolisMove):
         super().__init__()
         self.proposal = proposal
         self._stock: list[tuple[Array, Array]] = []
-        self._last_coords, self._density = np.empty(0), np.empty(0)
+        self._last_coords: Array = np.empty(0)
+        self._density: Array = np.empty(0)
 
     def propose(self, model: Any, state: Any) -> tuple[Any, Mask]:
         if not self._stock:

@@ -82,8 +82,10 @@ class Noise:
         return np.sum([getattr(self, t) ** 2 * shapes[t] for t in DISCREPANCY_TERMS], axis=0)
 
 
-PAPER_NOISE = Noise(slow=0.0033, fast=0.0019, grey=0.0108, shock=0.0066, stretch=0.0060)
+PAPER_NOISE = Noise(slow=0.0057, fast=0.0021, grey=0.0135, shock=0.0059, stretch=0.0)
 """From the residuals of the field stars under the paper's physics, with no parallax involved.
 
-``studies.learning.residual_noise`` measures it, and a test holds these values to that.
+``studies.learning.residual_noise`` measures it, and a test holds these values to that. It has no
+stretch: the paper's method reads the radius partly from ratios of amplitudes, and with those set
+free the distances would be 9% from those of A-D, whose errors this model is meant to give.
 """

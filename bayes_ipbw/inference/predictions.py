@@ -43,6 +43,8 @@ def predict(
     series = harmonics.project(setup.magnitudes(values, pulsation), harmonics.ORDER)
     stray = departures.draw(np.random.default_rng(seed), len(points))
     series += np.stack([departures.series(vector) for vector in stray], axis=1)
+    # The zero points were integrated out; given the data they bring each mean to the observed one.
+    series[..., 0] = [[curve.coefficients[0]] for curve in setup.star.curves.values()]
     found["magnitudes"] = np.array([_bands(band) for band in harmonics.evaluate(series, PHASE)])
 
     if isinstance(term := posterior.terms.get("velocities"), VelocityTerm):

@@ -129,7 +129,7 @@ def sample(
         trial = warmup.adapt(warmup.laplace_proposal(target, modes, rng), rng)
         proposal, walkers = trial.proposal, rng.permutation(trial.resample(WALKERS, rng))
         robust, steps = trial.efficiency < 0.1, 0
-        thin = 3 if trial.efficiency > 0.35 else 6
+        thin = int(np.clip(trial.efficiency**-1.7, 3, 16))  # what that efficiency usually needs
         while True:
             stage = _Stage(proposal, robust, walkers, rng)
             thin = max(min(thin, (max_steps - steps) // (KEPT_STEPS + _BURN_IN)), 1)

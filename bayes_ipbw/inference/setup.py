@@ -65,7 +65,7 @@ class _Thermometer:
         grid = settings.grid
         bands = tuple(dict.fromkeys([*star.bands, *({"V", "I"} & set(grid.bands))]))
         bands = tuple(sorted(bands))
-        self.log_teff = np.log10(np.geomspace(*grid.teff_range, num=100))
+        self.log_teff = np.log10(np.geomspace(grid.teff[0], grid.teff[-1], 100))
         logg = np.full((1, 100), relations.logg_from_period(star.period))
         table = grid.lookup(bands, settings.alpha)(self.log_teff[None], logg, np.array([star.feh]))
         self.correction = dict(zip(bands, table[:, 0], strict=True))

@@ -116,7 +116,7 @@ def stated_priors(posterior: LogPosterior) -> dict[str, str]:
         stated["vp_series"] += ", about the calibration's"
         for name, joint in posterior.departures.shared().items():
             if SAMPLED[name] == 1:
-                value = f"{joint.mean[0]:.4g} ± {joint.sd[0]:.2g}"
+                value = f"{joint.mean[0]:.3f} ± {joint.sd[0]:.3f}"
                 stated.setdefault(name, f"normal, {value}, jointly, from the calibration")
     stated["zero_point"] = f"normal, 0 ± {noise.zero_point:g} mag in each band"
     if "mass" in settings.priors:
@@ -125,7 +125,7 @@ def stated_priors(posterior: LogPosterior) -> dict[str, str]:
         log_mass = relations.horizontal_branch_log_mass(posterior.setup.star.feh)
         log_mass += posterior.offset[posterior.row_of("mass_offset")]
         stated["mass"] = (
-            f"log-normal, {10**log_mass:.3f} ± {noise.mass:.3f} dex at the given [Fe/H], "
-            "from horizontal-branch models"
+            f"log-normal, {10**log_mass:.3f} ± {noise.mass:.3f} dex at the given [Fe/H], from "
+            "horizontal-branch models, besides any error of the calibration"
         )
     return stated

@@ -1,6 +1,6 @@
-"""Pulsation and modulation fitted together: each Fourier coefficient is a series in modulation phase."""
+"""Pulsation and modulation fitted together: each coefficient is a series in modulation phase."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -41,9 +41,12 @@ class ModulatedCurve:
     def mean(self) -> BandCurve:
         """Return the mean curve. Its statistics are all the data's, for a change at every phase."""
         whole = self.whole
-        series = whole.coefficients[:_SIZE], whole.covariance[:_SIZE, :_SIZE]
-        counts = whole.points, whole.clipped, whole.scatter
-        return BandCurve(*series, whole.design[:, :_SIZE], whole.data, *counts)
+        return replace(
+            whole,
+            coefficients=whole.coefficients[:_SIZE],
+            covariance=whole.covariance[:_SIZE, :_SIZE],
+            design=whole.design[:, :_SIZE],
+        )
 
     def node_designs(self, nodes: Array) -> Array:
         """Return (nodes, statistics, coefficients): how the series at each node enters the data."""
@@ -52,7 +55,7 @@ class ModulatedCurve:
 
 
 def _prior(guide: Array, freedom: float, order: int, observers: int) -> Array:
-    """Return F, such that the departures from the mean curve are F times standard normal numbers."""
+    """Return F, such that departures from the mean curve are F times standard normal numbers."""
     widths = freedom * harmonics.amplitude(guide) * fourier.fading(ORDER)
     widths[0] = _MEAN_SD
     changes = [_AMPLITUDE_SD * guide, _SHIFT_SD * harmonics.derivative(guide)]

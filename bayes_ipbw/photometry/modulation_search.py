@@ -143,9 +143,9 @@ def supported_order(
     lacking = "; ".join(f"{band} lacks {gap}" for band, gap in gaps.items())
     if len(bands) < 2:
         raise InputError(
-            f"The data do not cover the modulation cycle of {modulation.period:.5g} d in two bands: "
-            f"{lacking} (0 is the largest amplitude, at time {modulation.epoch:.2f}). Each needs "
-            f"{MIN_POINTS} points over half the pulsation cycle. Add nights there, or use `fit`."
+            f"The data do not cover the modulation cycle of {modulation.period:.5g} d in two "
+            f"bands: {lacking} (0 is the largest amplitude, at time {modulation.epoch:.2f}). Each "
+            f"needs {MIN_POINTS} points over half a pulsation. Add nights there, or use `fit`."
         )
     order = 1 if any(missing(band, 2) for band in bands) else 2
     return order, bands, [Notice("band-dropped", f"Left out: {lacking}.")] if gaps else []

@@ -108,6 +108,6 @@ def wesenheit(v: Number, i: Number) -> Number:
     return i - a_i / (a_v - a_i) * (v - i)
 
 
-def abs_mag_i_catelan(period: Number, feh: Number) -> Number:
+def abs_mag_i_catelan(period: Number, feh: float) -> Number:
     """Return M_I of Catelan et al. (2004)."""
     return 0.471 - 1.132 * np.log10(period) + 0.205 * log_z(feh)

@@ -104,8 +104,8 @@ def _curves(document: Document) -> Picture:
 def blazhko_page(document: Document) -> Page:
     modulation = document["modulation"]
     changes: list[Block] = [
-        f"Modulation period {modulation['period']:.5g} d ({modulation['origin']}), with the largest "
-        f"amplitude, phase 0, at time {modulation['epoch']:.2f}. The amplitude swings by "
+        f"Modulation period {modulation['period']:.5g} d ({modulation['origin']}), with the "
+        f"largest amplitude, phase 0, at time {modulation['epoch']:.2f}. The amplitude swings by "
         f"±{modulation['depth']:.0%}. The changes are series of order {modulation['order']} in "
         "modulation phase, so neighbouring phases are not independent.",
         _changes(document),

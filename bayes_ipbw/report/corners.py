@@ -114,8 +114,11 @@ def coefficient_corner(run: Run) -> Picture:
             count = 0 if group not in run.draws else 2 if group == "teff_series" else 4
             for index in range(count):
                 columns.append(scale * run.draws[group][..., index].ravel())
-                labels.append(f"{symbol} {('cos', 'sin')[index % 2]} {index // 2 + 1} ({unit})")
+                labels.append(f"{symbol} {('cos', 'sin')[index % 2]} {index // 2 + 1}\n({unit})")
         _corner(figure, columns, labels, [_limits(column) for column in columns])
+        for axes in figure.axes:
+            axes.xaxis.set_label_coords(0.5, -0.42)
+            axes.yaxis.set_label_coords(-0.42, 0.5)
 
     caption = "The leading harmonics added to the starting T_eff curve and to the V_p template."
     return Picture("coefficients", caption, (8.4, 8.4), draw)

@@ -37,7 +37,7 @@ def light_curves(run: Run) -> Picture:
         if star.points is None:
             top.plot(PHASE, smooth, color=RED, linewidth=1)
         else:
-            columns = star.points.in_band(band)
+            columns: Any = star.points.in_band(band)
             phase, mag, _, used = (c[:: 1 + len(c) // MOST_POINTS] for c in columns)
             residual = mag - np.interp(phase, PHASE, model[2])
             reach = max(reach, np.percentile(np.abs(residual[used]), 99))
@@ -57,8 +57,8 @@ def light_curves(run: Run) -> Picture:
 
     caption = (
         "Each band with the model's 68% and 95% bands, which include the discrepancy of the "
-        "atmospheres and the zero point, and its residuals. The red line is the Fourier series of "
-        "the data, and crosses are outliers. Phase 0 is the middle of the rising branch."
+        "atmospheres, and its residuals. Each band's zero point is fitted. The red line is the "
+        "Fourier series of the data, crosses are outliers, and phase 0 is on the rising branch."
     )
     return Picture("light_curves", caption, (9, 0.5 + 2.1 * len(star.bands)), draw)
 

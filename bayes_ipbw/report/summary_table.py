@@ -14,10 +14,10 @@ _ENDS = ("", "_low", "_high")
 def interval_columns(posterior: Document | None) -> dict[str, float | None]:
     """Return each quantity with its ``_low`` and ``_high``."""
     return {
-        name + end: posterior and posterior[name][end[1:] or "median"]
+        name + end: posterior[name][end[1:] or "median"] if posterior else None
         for name in QUANTITIES
         for end in _ENDS
-    }  # type: ignore[misc]
+    }
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]], document: Document) -> Any:

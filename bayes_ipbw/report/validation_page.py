@@ -156,7 +156,7 @@ def validation_page(document: Document) -> Page:
             " A-D count as their mean, with half their range as one sigma; the range itself holds "
             f"the truth for {classic['inside_range']} of {classic['stars']} stars."
         )
-    result = [_methods(document), notes, _offsets(document), _coverage(document)]
+    result: list[Block] = [_methods(document), notes, _offsets(document), _coverage(document)]
     sections = [Section("Distances against the truth", result, brief=True)]
     if document["differences"]:
         sections.append(Section("Against the baselines", [_differences(document)], brief=True))

@@ -32,7 +32,7 @@ RECORD = "record.json"
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """All that a worker needs, so that it reads no file. With ``stored``, only the report is due."""
+    """All that a worker needs, so it reads no file. With ``stored``, only the report is due."""
 
     name: str
     fingerprint: str
@@ -54,7 +54,7 @@ def _work(job: _Job) -> tuple[dict[str, Any], dict[str, bytes]]:
 
 
 def _fingerprint(source: Source, *described: Any) -> str:
-    """Hash the data as read and all else that shapes the numbers; saving a file anew is no change."""
+    """Hash the data as read, and all else that shapes the numbers: re-saving is no change."""
     data = source.data
     if isinstance(data, Photometry):
         arrays = [data.time, data.band, data.mag, data.err, data.observer]

@@ -8,7 +8,7 @@ from bayes_ipbw.arrays import Array
 from bayes_ipbw.inference.beliefs import P_FACTOR_ERR
 from bayes_ipbw.inference.calibration import PER_BAND, SHARED, Calibration
 from bayes_ipbw.inference.departures import atmosphere_choices, mean_departure_variance
-from bayes_ipbw.inference.noise import DISCREPANCY_TERMS, Noise
+from bayes_ipbw.inference.noise import DISCREPANCY_TERMS, PAPER_NOISE, Noise
 from bayes_ipbw.inference.optimum import Optimum, find_modes
 from bayes_ipbw.inference.posterior import LogPosterior
 from bayes_ipbw.inference.settings import Settings
@@ -127,5 +127,7 @@ def residual_noise(setups: list[Setup], settings: Settings) -> Noise:
     """
     paper = settings.same_physics()
     posteriors = [LogPosterior(setup, paper) for setup in setups]
-    contrasts = [star_contrasts(p, find_modes(p)[0], DISCREPANCY_TERMS) for p in posteriors]
-    return learn(contrasts, EXPECTED_NOISE, EXPECTED_NOISE, np.zeros(0), np.zeros(0))[0]
+    terms = tuple(term for term in DISCREPANCY_TERMS if getattr(PAPER_NOISE, term))
+    expected = replace(EXPECTED_NOISE, stretch=0.0)
+    contrasts = [star_contrasts(p, find_modes(p)[0], terms) for p in posteriors]
+    return learn(contrasts, expected, expected, np.zeros(0), np.zeros(0))[0]

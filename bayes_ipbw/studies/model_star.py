@@ -20,7 +20,7 @@ from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.physics.quantities import cycle_means
 from bayes_ipbw.physics.shapes import typical_curve
 
-_ROUNDS = 12  # each shrinks the mismatch about five times
+_ROUNDS, _ROUNDS_ON_V = 18, 4  # each shrinks the mismatch two to five times
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ class ModelStar:
         self.bands = tuple(sorted({*bands, "V", "I"}, key=settings.grid.wavelength))
         self._own = {name: np.array([value]) for name, value in (NEUTRAL | {"blend": 0.5}).items()}
         self._own["vp_series"] = np.zeros((1, 2 * VP_ORDER))
-        self._stray = self._mean_stray = np.zeros((len(self.bands), harmonics.size(ORDER)))
+        self._stray: Array = np.zeros((len(self.bands), harmonics.size(ORDER)))
+        self._mean_stray: Array = self._stray
         self._mass_offset = 0.0
         self._adopt_priors(self._posterior(self.solve()[0]), rng)
 
@@ -104,7 +105,8 @@ class ModelStar:
         }
         start, velocities = -target / 10, np.zeros((2, harmonics.size(templates.TEMPLATE_ORDER)))
         v, i = self.bands.index("V"), self.bands.index("I")
-        for _ in range(_ROUNDS):
+        guide = v
+        for done in range(_ROUNDS):
             choices = {"alpha": settings.alpha, "r_v": settings.r_v}
             model = ForwardModel(
                 design.period, self.bands, settings.grid, start, velocities, **choices
@@ -114,9 +116,13 @@ class ModelStar:
             means = {k: float(x[0]) for k, x in cycle_means(model, values, pulsation).items()}
             series = physical + stray
 
-            start = start + (physical[v] - target) / 10  # Eq. 4: 10 mag for each dex in T_eff
+            if done == _ROUNDS_ON_V:
+                # From here the I curve is held, or it would feed back on itself through Eq. 6.
+                guide, target = i, physical[i]
+            start = start + (physical[guide] - target) / 10  # Eq. 4: 10 mag for each dex in T_eff
             fixed = templates.from_fixed_shape(series[v], design.period, settings.template_file)
-            velocities = np.stack([templates.from_i_curve(series[i]), fixed])
+            from_i = templates.from_i_curve(target + stray[i]) if guide == i else fixed
+            velocities = np.stack([from_i, fixed])
             if design.luminosity:
                 values["log_teff"] += np.log10(design.luminosity / means["luminosity"]) / 4
             else:

@@ -83,12 +83,14 @@ def blazhko(
     by_phase = {q: harmonics.resample(chains.derived[f"{q}_nodes"], at) for q in QUANTITIES}
     dereddened = replace(mean_star, ebv=found["ebv"]["median"]) if star.ebv is None else mean_star
     rows = []
+    troubled: dict[str, list[str]] = {}
     for index, phase in enumerate(at.tolist()):
         here = {name: values[..., index] for name, values in by_phase.items()}
         row, failures = _phase_row(dereddened, curves, phase, settings)
         change = {q: summary.interval(here[q] / chains.derived[q] - 1, "") for q in CHANGING}
         rows.append(row | {"posterior": summary.intervals(here, dominated), "change": change})
-        notices += failures
+        for notice in failures:
+            troubled.setdefault(notice.code, []).append(f"{phase:.2f}")
     content = {
         "star": mean_star.describe(),
         "model": settings.model,
@@ -110,6 +112,10 @@ def blazhko(
         *checks.check_plausible(found),
         *notices,
         *dropped,
+        *(
+            Notice(code, f"A-D are in doubt at modulation phases {', '.join(where)}.")
+            for code, where in troubled.items()
+        ),
         *checks.model_notices(posterior, modes),
     ]
     groups = {"posterior": draws, "sample_stats": {"lp": as_chains(chains.log_prob)}}
@@ -129,9 +135,7 @@ def _phase_row(
         "series": {band: c.coefficients.round(5).tolist() for band, c in setup.star.curves.items()},
         "classic": summary.classic_values(solutions),
     }
-    return row, [
-        replace(n, message=f"At modulation phase {phase:.2f}: {n.message}") for n in notices
-    ]
+    return row, notices
 
 
 def _change(nodes: Array, by_phase: Array, phases: Array) -> dict[str, Any]:

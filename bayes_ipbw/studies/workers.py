@@ -50,8 +50,10 @@ def _local(jobs: int) -> Iterator[Pool]:
     )
     try:
         yield pool, lambda: jobs
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
 
 
 @contextmanager
@@ -84,7 +86,7 @@ def run_tasks(
     """Yield each task with its result, or with the exception that stopped it, as they finish.
 
     Only a few tasks are under way at a time, so memory does not grow with their number. If a local
-    worker dies, the tasks that were under way are tried again one by one; Dask does the like itself.
+    worker dies, those that were under way are tried again one by one. Dask retries by itself.
     """
     if jobs is not None and (scheduler or jobs < 1):
         raise InputError("--jobs must be 1 or more, and does not go with --scheduler.")
