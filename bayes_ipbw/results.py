@@ -150,6 +150,8 @@ def from_stored(source: Path | bytes) -> Outcome:
 def load(path: PathLike) -> Any:
     """Open a saved :class:`Result` or :class:`Outcome`, from its folder or a file in it."""
     place = Path(path)
+    if not place.exists():
+        raise InputError(f"{place} does not exist. Give a result's folder, or its {storage.NAME}.")
     if place.is_dir():
         place /= SUMMARY if (place / SUMMARY).exists() else storage.NAME
     if place.suffix != ".json":

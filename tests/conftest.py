@@ -1,8 +1,13 @@
-import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support import KNOWN, need
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.cli import main
+from bayes_ipbw.photometry.starlist import read_star_list
+from bayes_ipbw.threads import single_threaded
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -10,11 +15,52 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Start the long tests first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with single_threaded():
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data, which is not part of the project."""
-    if not SHARED.is_dir():
-        if os.environ.get("BAYES_IPBW_REQUIRE_ALL"):
-            pytest.fail(f"{SHARED} is missing")
-        pytest.skip("needs the real data in ../shared/data")
+    need(SHARED.is_dir(), "the real data in ../shared/data")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def field(shared):
+    """The list of real field stars, by name."""
+    return {entry.name: entry for entry in read_star_list(shared / "field" / "stars.csv")}
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    return ipbw.simulate(seed=1, points=120)
+
+
+@pytest.fixture(scope="session")
+def star(simulated):
+    return ipbw.read_star(simulated.table, **KNOWN)
+
+
+@pytest.fixture(scope="session")
+def result(star):
+    return ipbw.fit(star, seed=1)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -42,7 +42,8 @@ class Optimum:
         return np.linalg.qr(self.jacobian, mode="complete")[0][:, len(self.point) :].T
 
 
-def _expand(target: Target, scores: Array) -> tuple[Array, Array, Array, Array]:
+def expand(target: Target, scores: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the point, slopes, residuals and Jacobian at some scores, as in :class:`Optimum`."""
     space = target.space
     point = space.from_scores(scores[None])
     slopes = np.exp(space.log_slopes(point, scores[None])[0])
@@ -63,13 +64,13 @@ def maximise(target: Target, start: Array) -> Optimum:
         scores = optimize.least_squares(
             residuals,
             np.clip(space.to_scores(start[None])[0], -_FARTHEST_START, _FARTHEST_START),
-            jac=lambda scores: np.nan_to_num(_expand(target, scores)[3], False, 0, 0, 0),
+            jac=lambda scores: np.nan_to_num(expand(target, scores)[3], False, 0, 0, 0),
             method="lm",
             x_scale=1.0,
             ftol=1e-7,
             max_nfev=100,
         ).x
-        point, slopes, found, jacobian = _expand(target, scores)
+        point, slopes, found, jacobian = expand(target, scores)
     if not np.isfinite(jacobian).all() or not np.isfinite(target(point)):
         raise InputError(
             "No model fits these data within the priors. Check the magnitudes, the bands' names, "

@@ -1,5 +1,6 @@
 """Ready-made Fourier series, the paper's own input, as a JSON file (docs/input.md)."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -109,4 +110,8 @@ def write_series(
         for band, curve in star.curves.items()
     }
     document = {"format": FORMAT, "name": star.name, "credit": credit, **stated, "bands": bands}
-    files.write_text(path, files.to_json(document))
+    # Each list of numbers goes on one line.
+    text = re.sub(
+        r"\[\n[-+\d\s.,e]+\]", lambda row: "".join(row[0].split()), files.to_json(document)
+    )
+    files.write_text(path, text)

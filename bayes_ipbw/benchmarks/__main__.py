@@ -1,0 +1,47 @@
+"""Run one benchmark and print its tables."""
+
+import argparse
+import os
+import platform
+import sys
+from importlib import import_module
+
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.report.terminal import table_text
+from bayes_ipbw.threads import single_threaded
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m bayes_ipbw.benchmarks")
+    names = parser.add_subparsers(dest="name", required=True)
+    speed = names.add_parser("speed", help="samplers, whole processes and memory")
+    speed.add_argument("stars", nargs="?", help="a list of real stars to time as well")
+    for name, count, text in (
+        ("throughput", 1000, "a batch of simulated stars"),
+        ("ranks", 500, "simulation-based calibration of the sampler"),
+        ("coverage", 500, "intervals on simulated stars, from noisy points"),
+    ):
+        names.add_parser(name, help=text).add_argument("--count", type=int, default=count)
+    sensitivity = names.add_parser("sensitivity", help="what options and sparse data do")
+    sensitivity.add_argument("stars", help="a list of stars with parallaxes")
+    systems = names.add_parser("systems", help="a batch's scatter, against period-Wesenheit")
+    systems.add_argument("folders", nargs="+", help="finished batches of one system each")
+    return parser
+
+
+def main() -> int:
+    arguments = vars(_parser().parse_args())
+    module = import_module(f"bayes_ipbw.benchmarks.{arguments.pop('name')}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    try:
+        with single_threaded():
+            for table in module.tables(**arguments):
+                print(table_text(table), end="\n\n", flush=True)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,117 @@
+"""Simulation-based calibration (Talts et al. 2018).
+
+With the templates and the starting curve frozen, stars are drawn from the prior, observed through
+the likelihood and fitted. If all is right, the truth's rank among the draws is uniform.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from bayes_ipbw.arrays import Array
+from bayes_ipbw.fitting import demo_star
+from bayes_ipbw.inference.calibration import shared_slice
+from bayes_ipbw.inference.optimum import find_modes
+from bayes_ipbw.inference.posterior import LogPosterior
+from bayes_ipbw.inference.run import run_chains
+from bayes_ipbw.inference.settings import Settings
+from bayes_ipbw.inference.setup import build_setup
+from bayes_ipbw.inference.space import Joint
+from bayes_ipbw.physics import harmonics, relations
+from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.report.corners import MAIN
+from bayes_ipbw.studies.workers import run_tasks
+from bayes_ipbw.threads import single_threaded
+
+WRONG = 3.0
+"""The deliberately wrong likelihood understates every error of the light curves by this factor."""
+
+
+def _draw_star(prior: LogPosterior, stray: Array, rng: np.random.Generator) -> Array:
+    space, bands = prior.space, prior.departures.bands
+    point = space.from_scores(rng.standard_normal((1, len(space))))
+    for name, belief in space.beliefs.items():
+        if isinstance(belief, Joint):
+            point[0, space.columns[name]] = stray[shared_slice(name, bands)]
+    if prior.settings.uses_mass_prior:  # The radius follows from the mass that was drawn.
+        log_mass = relations.horizontal_branch_log_mass(space.unpack(point)["feh"])
+        log_mass += stray[shared_slice("mass_offset", bands)]
+        for _ in range(4):
+            short = log_mass - np.log10(prior.quantities(point)["mass"])
+            point[0, space.columns["log_radius"]] += short / relations.RADIUS_EXPONENT
+    return point
+
+
+@single_threaded()
+def rank(seed: int, model: str, excess: float = 1.0) -> list[float]:
+    """Return the share of one star's draws below its truth, for d, R_0, mass and T_eff."""
+    rng, settings = np.random.default_rng([seed, 2]), Settings(model=model, seed=seed)
+    setup = build_setup(demo_star(), settings)
+    prior = LogPosterior(setup, settings)
+    departures, stray = prior.departures, prior.departures.draw(rng)
+    point = _draw_star(prior, stray, rng)
+    series = harmonics.project(setup.magnitudes(prior.space.unpack(point))[:, 0], harmonics.ORDER)
+    series += departures.series(departures.mean + excess * (stray - departures.mean))
+    curves = {
+        band: replace(
+            curve, data=curve.design @ true + excess * rng.standard_normal(len(curve.data))
+        )
+        for (band, curve), true in zip(setup.star.curves.items(), series, strict=True)
+    }
+    observed = replace(setup, star=replace(setup.star, curves=curves))
+    posterior = LogPosterior(observed, settings, departures)
+    chains, truth = run_chains(posterior, find_modes(posterior)), prior.quantities(point)
+    return [float(np.mean(chains.derived[name] < truth[name])) for name in MAIN]
+
+
+def uniformity(ranks: Array) -> list[float]:
+    """Return each column's p-value: Cramér-von Mises on the ranks, or on their distance from ½.
+
+    The first sees a bias, and the second a wrong width. The smaller is doubled for the two tries.
+    """
+    tests = [(column, 2 * np.abs(column - 0.5)) for column in ranks.T]
+    return [min(1, 2 * min(stats.cramervonmises(x, "uniform").pvalue for x in t)) for t in tests]
+
+
+def rank_rows(title: str, ranks: Array) -> list[list[str]]:
+    """Return the coverage and the uniformity of each quantity's ranks."""
+    off = np.abs(ranks - 0.5)
+    return [
+        [
+            title,
+            str(len(ranks)),
+            name,
+            f"{np.mean(o < 0.34):.1%}",
+            f"{np.mean(o < 0.475):.1%}",
+            f"{mean:.3f}",
+            f"{p:.2g}",
+        ]
+        for name, o, mean, p in zip(MAIN, off.T, ranks.mean(axis=0), uniformity(ranks), strict=True)
+    ]
+
+
+HEADER = ["case", "stars", "quantity", "in 68%", "in 95%", "mean rank", "p of uniformity"]
+
+
+def collect(function: partial[list[float]], count: int) -> Array:
+    """Run seeds 0 to ``count`` on all cores. A star that fails stops the run: none is dropped."""
+    found = dict(run_tasks(function, range(count)))
+    for seed, result in found.items():
+        if isinstance(result, Exception):
+            raise RuntimeError(f"seed {seed}: {result}")
+    return np.array([found[seed] for seed in range(count)])
+
+
+def tables(count: int) -> Iterator[Table]:
+    for model, excess, stars in (
+        ("calibrated", 1.0, count),
+        ("paper", 1.0, count),
+        ("calibrated", WRONG, count // 5),
+    ):
+        title = model + ", wrong likelihood" * (excess != 1)
+        yield Table(
+            HEADER, rank_rows(title, collect(partial(rank, model=model, excess=excess), stars))
+        )

@@ -1,0 +1,168 @@
+"""What the options, and sparser data, do to real stars."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_ipbw.arrays import Mask
+from bayes_ipbw.inference import laplace
+from bayes_ipbw.inference.classic import solve_classic
+from bayes_ipbw.inference.discrepancy import settled_posterior
+from bayes_ipbw.inference.run import sample_star
+from bayes_ipbw.inference.settings import Settings
+from bayes_ipbw.inference.setup import Setup, build_setup
+from bayes_ipbw.messages import InputError
+from bayes_ipbw.photometry.modulation_search import nights
+from bayes_ipbw.photometry.points import Photometry
+from bayes_ipbw.photometry.prepare import build_star
+from bayes_ipbw.photometry.shape import photometric_metallicity
+from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.studies import scores
+from bayes_ipbw.studies.known_stars import KnownStar, read_known_stars
+from bayes_ipbw.studies.learning import Learner
+from bayes_ipbw.studies.listed import Choices
+
+Thinning = Callable[[Photometry, np.random.Generator], Mask]
+
+
+def half_the_nights(points: Photometry, rng: np.random.Generator) -> Mask:
+    night = nights(points.time).astype(int)
+    return np.isin(night, rng.permutation(night.max() + 1)[: night.max() // 2 + 1])
+
+
+def thirty_a_band(points: Photometry, rng: np.random.Generator) -> Mask:
+    picks = [rng.permutation(np.flatnonzero(points.in_band(band)))[:30] for band in points.bands]
+    return np.isin(np.arange(len(points)), np.concatenate(picks))
+
+
+def thinned(known: KnownStar, thinning: Thinning, seed: int) -> Setup:
+    source, values = Choices.of({}).load(known.entry)
+    assert isinstance(source.data, Photometry)
+    kept = source.data.select(thinning(source.data, np.random.default_rng(seed)))
+    return build_setup(build_star(replace(source, data=kept), values), Settings())
+
+
+def _at_optimum(known: KnownStar, **options: Any) -> dict[str, tuple[float, float]]:
+    settings = Settings(**options)
+    posterior, modes = settled_posterior(build_setup(known.star, settings), settings)
+    found = laplace.estimates(posterior, modes[0])
+    return found | {"discrepancy": (posterior.departures.noise.discrepancy, 0.0)}
+
+
+def _options(stars: list[KnownStar], model: str) -> Table:
+    base = [_at_optimum(known, model=model) for known in stars]
+    sizes = [found["discrepancy"][0] for found in base]
+    cases: dict[str, list[dict[str, Any]]] = {
+        f"default (discrepancy {np.median(sizes):.4f} mag)": [{}] * len(stars),
+        "half the discrepancy": [{"discrepancy": size / 2} for size in sizes],
+        "double the discrepancy": [{"discrepancy": size * 2} for size in sizes],
+        "--weight large": [{"weight": "large"}] * len(stars),
+        "--grid mist": [{"grid": "mist"}] * len(stars),
+        "--alpha 0.4": [{"alpha": 0.4}] * len(stars),
+    }
+    rows = []
+    for title, options in cases.items():
+        found = [_at_optimum(k, model=model, **own) for k, own in zip(stars, options, strict=True)]
+        new, old = (np.array([[f["distance"], f["teff"]] for f in fits]) for fits in (found, base))
+        shift = np.median(new[:, 0, 0] / old[:, 0, 0] - 1), np.median(new[:, 1, 0] - old[:, 1, 0])
+        rows.append(
+            [title, f"{np.median(new[:, 0, 1]):.1%}", f"{shift[0]:+.1%}", f"{shift[1]:+.0f}"]
+        )
+    header = ["case", "error of d", "shift of d", "shift of T_eff (K)"]
+    return Table(header, rows, f"Medians at the optimum, {model} model")
+
+
+def _against_classic(stars: list[KnownStar]) -> Table:
+    rows = []
+    classic = [solve_classic(known.setup, Settings())[0].values() for known in stars]
+    usual = np.array(
+        [[[s.quantities[q] for q in ("distance", "teff")] for s in c] for c in classic]
+    )
+    for model in ("paper", "calibrated"):
+        found = [_at_optimum(known, model=model) for known in stars]
+        d = np.log([f["distance"][0] for f in found] / usual[..., 0].mean(axis=1))
+        teff = [f["teff"][0] for f in found] - usual[..., 1].mean(axis=1)
+        rows.append(
+            [model, f"{d.mean():+.1%} ± {d.std():.1%}", f"{teff.mean():+.0f} ± {teff.std():.0f}"]
+        )
+    return Table(["model", "d", "T_eff (K)"], rows, "The optimum minus A-D: mean and scatter")
+
+
+def _free_colours(stars: list[KnownStar]) -> Table:
+    found: dict[str, list[list[float]]] = {"least squares, B": [], "paper": [], "calibrated": []}
+    doubts = dict.fromkeys(found, 0)
+    for known in stars:
+        settings = Settings(free_colours=True)
+        setup = build_setup(known.star, settings)
+        solutions, notices = solve_classic(setup, settings)
+        if not solutions["B"].failure:
+            found["least squares, B"].append([solutions["B"].quantities[n] for n in setup.colours])
+        doubts["least squares, B"] += any(notice.code == "second-minimum" for notice in notices)
+        for model in ("paper", "calibrated"):
+            posterior, modes = settled_posterior(setup, replace(settings, model=model))
+            values = posterior.space.unpack(modes[0].point[None])
+            found[model].append([values[name][0] for name in setup.colours])
+            doubts[model] += len(modes) > 1
+    rows = [
+        [
+            name,
+            str(len(offsets)),
+            *(f"{x:.3f}" for x in np.sqrt(np.mean(np.square(offsets), 0))),
+            str(doubts[name]),
+        ]
+        for name, offsets in found.items()
+    ]
+    header = [
+        "method",
+        "stars",
+        *(f"rms {name}" for name in setup.colours),
+        "with a second minimum",
+    ]
+    return Table(header, rows, "Free colours, with no shift put in")
+
+
+def _sparse(stars: list[KnownStar]) -> Table:
+    learner = Learner(stars, Settings())
+    cases: dict[str, Thinning] = {
+        "all the data": lambda points, _: np.ones(len(points), dtype=bool),
+        "half the nights": half_the_nights,
+        "30 points a band": thirty_a_band,
+    }
+    found: dict[tuple[str, bool], list[scores.Score]] = {}
+    for index, known in enumerate(stars):
+        settings = Settings(calibration=learner.calibration(without=index), seed=index)
+        for title, thinning in cases.items():
+            try:
+                setup = thinned(known, thinning, index)
+            except InputError:
+                continue  # The table's count of stars shows it.
+            for prior in (True, False):
+                draws = sample_star(setup, replace(settings, mass_prior=prior)).derived["distance"]
+                found.setdefault((title, prior), []).append(scores.score_draws(draws, known.truth))
+    rows = []
+    for (title, prior), scored in sorted(found.items(), key=lambda item: not item[0][1]):
+        row = scores.overall(scored)
+        counts = [str(row[key]) for key in ("stars", "inside_68", "inside_95")]
+        sizes = [f"{row[key]:.2%}" for key in ("bias", "rms", "median_half_width")]
+        rows.append([title, "yes" if prior else "no", *counts, *sizes])
+    header = ["data", "mass prior", "stars", "in 68%", "in 95%", "bias", "rms", "half-width"]
+    return Table(header, rows, "Sparser data, each star left out of its calibration")
+
+
+def _metallicity(stars: list[KnownStar]) -> Table:
+    steady = [known.star for known in stars if not known.entry.extra.get("blazhko_period")]
+    errors = [photometric_metallicity(s.curves, s.period, False)[0].value - s.feh for s in steady]
+    row = [
+        str(len(steady)),
+        f"{np.mean(errors):+.2f}",
+        f"{np.sqrt(np.mean(np.square(errors))):.2f}",
+    ]
+    return Table(["unmodulated stars", "mean", "rms"], [row], "Photometric minus listed [Fe/H]")
+
+
+def tables(stars: str) -> Iterator[Table]:
+    known = read_known_stars(stars, Choices.of({}))[0]
+    yield from (_options(known, model) for model in ("paper", "calibrated"))
+    yield from (table(known) for table in (_against_classic, _metallicity, _free_colours, _sparse))

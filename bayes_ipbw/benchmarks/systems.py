@@ -1,0 +1,36 @@
+"""The star-to-star scatter in a system at one distance, against the period-Wesenheit relation's."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.inference.calibration import shipped_calibration
+from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.studies.known_stars import period_wesenheit
+from bayes_ipbw.studies.scores import robust_scatter
+
+
+def tables(folders: list[str]) -> Iterator[Table]:
+    relation = shipped_calibration().reference["wesenheit"]
+    terms = [relation[name] for name in ("zero", "log_period", "feh")]
+    for folder in map(Path, folders):
+        pairs = []
+        for row in ipbw.load(folder).document["catalogue"]:
+            star = row["status"] == "ok" and ipbw.load(folder / row["folder"]).star
+            if star and (found := period_wesenheit(star)):
+                pairs.append(
+                    [row["distance"], 10 ** (1 + (found[0] - np.dot(terms, found[1])) / 5)]
+                )
+        rows = [
+            [
+                name,
+                f"{np.median(d):.0f}",
+                f"{robust_scatter(np.log(d)):.2%}",
+                f"{np.log(d).std():.2%}",
+            ]
+            for name, d in zip(("bayes-ipbw", "period-Wesenheit"), np.transpose(pairs), strict=True)
+        ]
+        title = f"{folder.name}: {len(pairs)} stars with V and I"
+        yield Table(["method", "median distance", "robust scatter", "plain scatter"], rows, title)

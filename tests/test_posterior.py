@@ -1,0 +1,118 @@
+"""The log-posterior and its optimum, free of Monte Carlo error."""
+
+import pickle
+
+import numpy as np
+import pytest
+from support import KNOWN, MAIN, optimum, shifted
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.inference.laplace import error_budget, estimates
+from bayes_ipbw.inference.optimum import find_modes
+
+
+@pytest.fixture(scope="module")
+def posterior(star):
+    return ipbw.log_posterior(star)
+
+
+def test_it_is_vectorised_named_and_picklable(posterior):
+    points = np.random.default_rng(1).multivariate_normal(posterior.best, posterior.covariance, 6)
+    values = posterior(points)
+    assert values == pytest.approx([posterior(point) for point in points])
+    assert (values < posterior(posterior.best)).all()
+    assert (pickle.loads(pickle.dumps(posterior))(points) == values).all()
+    assert {"log_distance", "log_radius", "teff_cos1", "vp_sin2"} <= set(posterior.names)
+
+
+def test_it_is_never_nan(posterior):
+    rng = np.random.default_rng(1)
+    points = np.tile(posterior.best, (4000, 1))
+    wild = rng.choice([np.nan, np.inf, -np.inf, 1e300, -1e300, 0, 50, -50], 4000)
+    points[np.arange(4000), rng.integers(posterior.ndim, size=4000)] = wild
+    values = posterior(points)
+    assert not np.isnan(values).any()
+    assert (values < np.inf).all()
+
+
+def test_the_analytic_jacobian_matches_differences(posterior):
+    residuals, jacobian = posterior.linearise(posterior.best)
+    steps = 1e-6 * posterior.space.sd
+    numeric = (posterior.residuals(posterior.best + np.diag(steps)) - residuals).T / steps
+    assert (
+        np.abs(jacobian - numeric).max(axis=0) < 0.01 * np.abs(numeric).max(axis=0) + 1e-6
+    ).all()
+
+
+@pytest.mark.parametrize(("template", "settings"), [("ic", "AB"), ("fixed", "CD")])
+def test_least_squares_return_a_noise_free_star(template, settings):
+    simulated = ipbw.simulate(noise=0, model="paper", template=template, seed=1)
+    found = ipbw.classic(ipbw.read_star(simulated.table, **KNOWN)).document["classic"]
+    for name in MAIN:
+        for setting in settings:
+            assert found[setting][name] == pytest.approx(simulated.truth[name], rel=0.005)
+
+
+@pytest.mark.parametrize("model", ["paper", "calibrated"])
+def test_the_optimum_returns_a_noise_free_star(model):
+    simulated = ipbw.simulate(noise=0, model=model, seed=1)
+    found = optimum(ipbw.read_star(simulated.table, **KNOWN), model=model)
+    for name in MAIN:
+        assert found[name][0] == pytest.approx(simulated.truth[name], rel=0.005)
+
+
+def test_dimming_every_band_changes_only_the_distance(simulated, star):
+    dimmer = ipbw.read_star(shifted(simulated.table, 0.1), **KNOWN)
+    before, after = (ipbw.classic(s).document["classic"]["A"] for s in (star, dimmer))
+    assert after == pytest.approx(before | {"distance": before["distance"] * 10**0.02}, rel=1e-4)
+    before, after = ({k: v[0] for k, v in optimum(s).items()} for s in (star, dimmer))
+    assert after == pytest.approx(before | {"distance": before["distance"] * 10**0.02}, rel=1e-4)
+
+
+def test_shifting_times_and_shuffling_rows_change_nothing(simulated, star):
+    table = simulated.table[np.random.default_rng(1).permutation(360)]
+    table["hjd"] += 1234.567
+    moved, before = optimum(ipbw.read_star(table, **KNOWN)), optimum(star)
+    for name in MAIN:
+        assert moved[name] == pytest.approx(before[name], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"model": "paper"}, {"parallax": 1, "parallax_err": 0.02}, {"p_factor": 1.3}]
+)
+def test_the_error_budget_adds_up(star, options):
+    posterior = ipbw.log_posterior(star, **options)
+    mode = find_modes(posterior)[0]
+    total = np.linalg.norm(list(error_budget(posterior, mode).values()))
+    assert total == pytest.approx(estimates(posterior, mode)["distance"][1], rel=1e-3)
+
+
+def test_each_error_widens_the_distance(star):
+    def width(**options):
+        exact = {"p_factor_err": 0, "amplitude_err": 0, "discrepancy": 0.004, "weight": "large"}
+        return optimum(star, model="paper", **(exact | options))["distance"][1]
+
+    least = width()
+    assert width(p_factor_err=0.135) == pytest.approx(np.hypot(least, 0.1), rel=0.05)
+    assert width(amplitude_err=0.1) == pytest.approx(np.hypot(least, 0.1), rel=0.05)
+    assert width(discrepancy=0.016) > 1.5 * least
+    assert width(weight="medium") > 1.05 * least
+
+
+def test_the_distance_scales_with_the_projection_factor(star):
+    usual, smaller = (
+        ipbw.classic(star, p_factor=p).document["classic"]["B"] for p in (1.35, 1.215)
+    )
+    assert smaller["distance"] / usual["distance"] == pytest.approx(0.9, abs=0.01)
+
+
+def test_what_the_calibration_never_saw_is_warned_of_and_wider(star):
+    long_period = ipbw.read_star(ipbw.simulate(period=0.9, seed=1).table, **KNOWN | {"period": 0.9})
+    outside = ipbw.log_posterior(long_period)
+    assert [notice.code for notice in outside.departures.notices] == ["outside-calibration"]
+    assert optimum(long_period)["distance"][1] > 1.4 * optimum(star)["distance"][1]
+    seen, unseen = (
+        optimum(ipbw.read_star(ipbw.simulate(bands=b, seed=1).table, **KNOWN), mass_prior=False)
+        for b in ("V,I", "V,lsst_i")
+    )
+    assert unseen["distance"][1] > 1.2 * seen["distance"][1]

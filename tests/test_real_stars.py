@@ -1,0 +1,120 @@
+"""The product on real data, which are not part of the project."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from support import codes, listed_star
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.inference.beliefs import AMPLITUDE_ERR
+from bayes_ipbw.inference.calibration import shipped_calibration
+from bayes_ipbw.inference.noise import PAPER_NOISE
+from bayes_ipbw.photometry.starlist import read_star_list
+from bayes_ipbw.studies.known_stars import read_known_stars
+from bayes_ipbw.studies.learning import Learner, residual_noise
+from bayes_ipbw.studies.listed import Choices
+
+# An independent implementation's mean of A-D on the same data: distance and temperature.
+INDEPENDENT = {
+    "BB Pup": (1596, 6663),
+    "RR Gem": (1372, 6772),
+    "RV Oct": (1220, 6765),
+    "SU Dra": (799, 6427),
+    "SW And": (504, 6545),
+    "TT Lyn": (705, 6383),
+    "WY Ant": (1125, 6581),
+}
+
+
+def mean_of(outcome, name):
+    return np.mean([found[name] for found in outcome.document["classic"].values()])
+
+
+@pytest.mark.parametrize("name", INDEPENDENT)
+def test_least_squares_agree_with_an_independent_implementation(field, name):
+    outcome, (distance, teff) = ipbw.classic(listed_star(field[name])), INDEPENDENT[name]
+    assert mean_of(outcome, "distance") == pytest.approx(distance, rel=0.06)
+    assert mean_of(outcome, "teff") == pytest.approx(teff, abs=50)
+
+
+def test_alpha_enhancement_warms_and_brightens_su_dra_a_little(field):
+    star = listed_star(field["SU Dra"])
+    solar, enhanced = (ipbw.classic(star, alpha=alpha) for alpha in (0, 0.4))
+    assert 0 < mean_of(enhanced, "teff") - mean_of(solar, "teff") < 10
+    assert -0.05 < mean_of(enhanced, "abs_mag_v") - mean_of(solar, "abs_mag_v") < 0
+
+
+def test_a_star_just_past_the_tables_edge_is_warned_of(field):
+    assert "feh-edge" in codes(ipbw.classic(listed_star(field["UY Boo"])))
+
+
+def test_the_shipped_noise_and_calibration_are_what_the_field_stars_give(shared):
+    choices = Choices.of({})
+    stars = read_known_stars(shared / "field" / "stars.csv", choices)[0]
+    measured = residual_noise([known.setup for known in stars], choices.settings)
+    assert asdict(measured) == pytest.approx(asdict(PAPER_NOISE), rel=0.05)
+    learned, shipped = Learner(stars, choices.settings).calibration(), shipped_calibration()
+    assert learned.stars == shipped.stars
+    assert (np.abs(learned.mean - shipped.mean) < 0.1 * np.sqrt(np.diag(shipped.covariance))).all()
+    assert asdict(learned.noise) == pytest.approx(asdict(shipped.noise), rel=0.05)
+
+
+@pytest.mark.long
+def test_calibrated_distances_hold_on_stars_left_out(shared):
+    options = {"velocities": shared / "velocities" / "gaia_rv.csv", "variants": False, "jobs": 1}
+    outcome = ipbw.validate(shared / "field" / "stars.csv", seed=1, **options)
+    found = outcome.document
+    calibrated = found["methods"]["calibrated"]
+    assert outcome.converged
+    assert found["left_out"] == calibrated["stars"] == 24
+    assert abs(calibrated["bias"]) < 0.02
+    assert calibrated["rms"] < found["methods"]["period_wesenheit"]["rms"] < 0.045
+    assert 13 <= calibrated["inside_68"] <= 20
+    assert calibrated["inside_95"] >= 21
+    assert calibrated["median_half_width"] <= 0.045
+    assert 0.5 <= calibrated["lowest_mass"] < calibrated["highest_mass"] <= 0.8
+    stated = shipped_calibration().reference["paper_bias"]["bias"]
+    assert found["methods"]["paper"]["bias"] == pytest.approx(stated, abs=0.01)
+    for template, row in found["velocity_test"]["templates"].items():
+        assumed = AMPLITUDE_ERR.get(template, AMPLITUDE_ERR[None])
+        assert row["amplitude_scatter"] == pytest.approx(assumed, abs=0.003)
+
+
+def test_a_runaway_is_reported_and_the_posterior_is_wide(shared):
+    entries = read_star_list(shared / "magellanic" / "lmc" / "stars.csv")
+    stars = (listed_star(entry, feh=-1.5, ebv=0.09) for entry in entries)
+    star = next(star for star in stars if "classic-failed" in codes(ipbw.classic(star)))
+    result = ipbw.fit(star, model="paper", seed=1)
+    failed = [found for found in result.document["classic"].values() if "failed" in found]
+    distance = result.document["posterior"]["distance"]
+    assert failed[0]["distance"] is None
+    assert result.converged
+    assert distance["sd"] > 0.15 * distance["median"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "refusal"),
+    [
+        ("aavso_rr_cet.txt --period 0.553029", None),
+        ("ogle/V/OGLE-LMC-RRLYR-00001.dat ogle/I/OGLE-LMC-RRLYR-00001.dat", None),
+        ("sdss_s82_1013184.dat", None),
+        ("ztf_12.parquet", None),
+        ("mrt_leo_a_rrab.txt --name V019 --period 0.625", None),
+        ("asas3_rr_cet.txt", "Only one band"),
+        ("V=asassn_J000007.61+344026.3.csv", "Only one band"),
+        ("V=catalina_vx_her.txt", "Only one band"),
+    ],
+)
+def test_survey_files_give_a_result_or_a_reason(
+    shared, cli, tmp_path, monkeypatch, arguments, refusal
+):
+    monkeypatch.chdir(shared / "formats")
+    output = ("--no-report", "--json", "--seed", 1, "--out", tmp_path)
+    status, out, err = cli("fit", *arguments.split(), *output)
+    if refusal:
+        assert (status, refusal in err) == (2, True)
+    else:
+        assert status == 0
+        assert 0 < json.loads(out)["posterior"]["abs_mag_v"]["median"] < 1.2

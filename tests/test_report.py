@@ -1,0 +1,101 @@
+"""The pages, as text and in a real browser."""
+
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+from support import KNOWN, need, write_stars
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.report import fit_tables, numbers
+from bayes_ipbw.report.blocks import FIGURES
+
+NAME = "<img src=x onerror=alert(1)> $\\frac_1 & 50% 星"
+
+
+@pytest.mark.parametrize(
+    ("median", "error", "text"),
+    [
+        (49_387, 1234, "49400 ± 1200"),
+        (0.61234, 0.0456, "0.612 ± 0.046"),
+        (5, 0.0996, "5.00 ± 0.10"),
+    ],
+)
+def test_numbers_are_rounded_to_their_errors(median, error, text):
+    assert (
+        numbers.with_errors({"median": median, "low": median - error, "high": median + error})
+        == text
+    )
+
+
+@pytest.fixture(scope="module")
+def doubtful(star):
+    return ipbw.fit(replace(star, name=NAME), max_steps=20, seed=1)
+
+
+def test_warnings_and_names_reach_the_latex_and_the_corner_plot(doubtful):
+    latex = fit_tables.latex_table(doubtful.document).text
+    assert r"\$\textbackslash{}frac\_1 \& 50\%" in latex
+    assert "not-converged" in latex
+    assert r"\dagger" in latex
+    texts = " ".join(text.get_text() for text in doubtful.corner().texts)
+    assert "not-converged" in texts
+    assert "prior on mass" in texts
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    driver = shutil.which("chromedriver")
+    need(program and driver, "chromium and chromedriver on the PATH")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    for flag in flags + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened
+
+
+def test_the_report_stands_alone_and_fits_a_phone_and_paper(browser, doubtful, tmp_path):
+    doubtful.save(tmp_path / "run")
+    figures = {file.stem for file in (tmp_path / "run").glob("*.png")}
+    assert "corner" in figures
+    assert figures <= set(FIGURES)
+    browser.get((tmp_path / "run" / "report.html").rename(tmp_path / "alone.html").as_uri())
+    script = browser.execute_script
+    assert script("return document.querySelector('h1').textContent") == NAME
+    assert script("return [...document.images].map(i => i.naturalWidth > 500)") == [True] * len(
+        figures
+    )
+    assert script("return performance.getEntriesByType('resource').length") == 0
+    assert "DID NOT CONVERGE" in script("return document.querySelector('main > *').innerText")
+    assert not browser.get_log("browser")
+    for width, media in ((360, "screen"), (700, "print")):
+        size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media})
+        assert script("return document.documentElement.scrollWidth") <= width
+
+
+def test_the_overview_of_a_batch_sorts_and_links(browser, tmp_path):
+    distances = {"a": 12000, NAME: 900}
+    stars = {name: (ipbw.simulate(distance=d, seed=1), KNOWN) for name, d in distances.items()}
+    ipbw.batch(write_stars(tmp_path, stars), tmp_path / "out", jobs=1, model="paper", seed=1)
+    browser.get((tmp_path / "out" / "report.html").as_uri())
+    names = "return [...document.querySelectorAll('tbody a')].map(a => a.textContent)"
+    assert browser.execute_script(names) == ["a", NAME]
+    browser.find_element("xpath", "//button[starts-with(., 'distance')]").click()
+    assert browser.execute_script(names) == [NAME, "a"]
+    browser.find_element("css selector", "tbody a").click()
+    assert "paper-bias" in browser.page_source
+    assert browser.current_url.endswith("summary.json")

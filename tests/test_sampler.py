@@ -1,0 +1,121 @@
+"""That the fast sampler is exact, and that its verdict on convergence can be trusted."""
+
+import numpy as np
+import pytest
+from support import KNOWN, MAIN
+
+import bayes_ipbw as ipbw
+from bayes_ipbw.benchmarks import coverage, ranks, samplers
+from bayes_ipbw.inference import sampler, warmup
+from bayes_ipbw.inference.convergence import assess, effective_size
+from bayes_ipbw.inference.optimum import find_modes
+from bayes_ipbw.inference.priors import Normal
+from bayes_ipbw.inference.space import ParameterSpace
+from bayes_ipbw.inference.target import Target
+
+
+def autoregressive(shape, memory=0.7, seed=1):
+    from scipy.signal import lfilter
+
+    return lfilter([1], [1, -memory], np.random.default_rng(seed).standard_normal(shape))
+
+
+def test_the_diagnostics_are_no_kinder_than_arviz():
+    import arviz
+
+    draws = autoregressive((4, 16, 100))
+    chains, ours = draws.reshape(4, -1), assess(draws)
+    assert effective_size(chains) == pytest.approx(
+        float(arviz.ess(chains, method="mean")), rel=0.02
+    )
+    assert ours.rhat >= float(arviz.rhat(chains)) - 1e-4
+    assert 0.7 < ours.ess_bulk / float(arviz.ess(chains, method="bulk")) < 1.01
+    assert 0.7 < ours.ess_tail / float(arviz.ess(chains, method="tail", prob=(0.05, 0.95))) < 1.01
+
+
+def test_rhat_sees_a_stray_ensemble_and_a_drift():
+    draws = autoregressive((4, 16, 100), 0)
+    assert assess(draws).passed
+    assert assess(draws + np.array([0, 0, 0, 0.5])[:, None, None]).rhat > 1.01
+    assert assess(draws + np.linspace(0, 1, 100)).rhat > 1.01
+
+
+class Banana(Target):
+    """x is standard normal, and y is x² ± 0.3: no Gaussian comes near it."""
+
+    def __init__(self):
+        self.space = ParameterSpace({"x": Normal(0, 1), "y": Normal(0, 1000)})
+        self.slow = [0, 1]
+
+    def residuals(self, points):
+        return (points[:, 1:] - points[:, :1] ** 2) / 0.3
+
+    def linearise(self, point):
+        return self.residuals(point[None])[0], np.array([[-2 * point[0], 1]]) / 0.3
+
+    def starts(self):
+        return [np.zeros(2)]
+
+
+def test_a_poor_proposal_brings_on_the_robust_moves_and_stays_exact(monkeypatch):
+    def spoiled(proposal, rng):
+        patch = proposal.patches[0]
+        object.__setattr__(patch, "slow_root", 6 * patch.slow_root)
+        return warmup.try_out(proposal, 512, rng)
+
+    monkeypatch.setattr(warmup, "adapt", spoiled)
+    target = Banana()
+    chains = sampler.sample(
+        target,
+        find_modes(target),
+        lambda p: {"x": p[:, 0], "y": p[:, 1]},
+        ("x", "y"),
+        seed=1,
+        max_steps=20_000,
+    )
+    assert chains.fell_back
+    assert chains.converged
+    x, y = chains.derived["x"], chains.derived["y"]
+    assert (x.std(), y.mean(), (y - x**2).std()) == pytest.approx((1, 1, 0.3), rel=0.08)
+
+
+def hard_star():
+    table = ipbw.simulate(bands="B,V", points=80, noise=0.02, seed=3).table
+    gap = np.abs(np.mod((np.array(table["hjd"]) - 2_460_000) / 0.55, 1) - 0.5) < 0.12
+    return ipbw.read_star(table[~gap], **KNOWN)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("hard", [False, True], ids=["usual", "hard"])
+def test_the_draws_match_a_long_stretch_move_run(star, hard):
+    posterior = ipbw.log_posterior(hard_star() if hard else star, free_colours=hard)
+    modes = find_modes(posterior)
+    runs = [
+        sampler.sample(posterior, modes, posterior.quantities, MAIN, seed=seed, max_steps=20_000)
+        for seed in range(4)
+    ]
+    # The reference starts from the optimum's Gaussian, so it owes nothing to the runs above.
+    rng = np.random.default_rng(1)
+    start = rng.multivariate_normal(modes[0].scores, modes[0].covariance, samplers.WALKERS)
+    points = samplers.stretch_draws(posterior, posterior.space.from_scores(start), 20_000)[0]
+    reference = sampler.derive_all(posterior.quantities, points[:, 40:])
+    for name in MAIN:
+        low, middle, high = np.percentile([run.derived[name] for run in runs], [16, 50, 84])
+        true_low, true_middle, true_high = np.percentile(reference[name], [16, 50, 84])
+        assert abs(middle - true_middle) < 0.1 * reference[name].std()
+        assert high - low == pytest.approx(true_high - true_low, rel=0.05)
+
+
+@pytest.mark.long
+def test_ranks_are_uniform_unless_the_likelihood_is_wrong():
+    right = np.array([ranks.rank(seed, "calibrated") for seed in range(24)])
+    assert min(ranks.uniformity(right)) > 0.01
+    wrong = np.array([ranks.rank(seed, "calibrated", 5.0) for seed in range(16)])
+    assert min(ranks.uniformity(wrong)) < 0.001
+
+
+@pytest.mark.long
+def test_intervals_cover_from_noisy_points():
+    found = np.array([coverage.rank(seed, "calibrated") for seed in range(20)])
+    assert min(ranks.uniformity(found)) > 0.01
+    assert np.mean(np.abs(found - 0.5) < 0.475) > 0.85
