@@ -93,8 +93,9 @@ def test_each_error_widens_the_distance(star):
         return optimum(star, model="paper", **(exact | options))["distance"][1]
 
     least = width()
-    assert width(p_factor_err=0.135) == pytest.approx(np.hypot(least, 0.1), rel=0.05)
-    assert width(amplitude_err=0.1) == pytest.approx(np.hypot(least, 0.1), rel=0.05)
+    # A little less than 10% is added: the gravity, too, says something of the velocity's scale.
+    for tenth in ({"p_factor_err": 0.135}, {"amplitude_err": 0.1}):
+        assert 0.08 < np.sqrt(width(**tenth) ** 2 - least**2) < 0.105
     assert width(discrepancy=0.016) > 1.5 * least
     assert width(weight="medium") > 1.05 * least
 

@@ -49,6 +49,8 @@ def _draw_star(prior: LogPosterior, stray: Array, rng: np.random.Generator) -> A
 def rank(seed: int, model: str, excess: float = 1.0) -> list[float]:
     """Return the share of one star's draws below its truth, for d, R_0, mass and T_eff."""
     rng, settings = np.random.default_rng([seed, 2]), Settings(model=model, seed=seed)
+    if excess != 1:  # Such a misfit can take long to converge, and rough ranks show it already.
+        settings = replace(settings, max_steps=300)
     setup = build_setup(demo_star(), settings)
     prior = LogPosterior(setup, settings)
     departures, stray = prior.departures, prior.departures.draw(rng)

@@ -54,8 +54,10 @@ def encode(document: Mapping[str, Any], groups: Groups) -> bytes:
 def _write_array(group: Any, title: str, name: str, array: Any) -> Any:
     if title in _SAMPLED_GROUPS:
         axes = ["chain", "draw", f"{name}_dim_0"][: array.ndim]
+    elif title == "observed_data":
+        axes = ["point"]
     else:
-        axes = ["point"] if title == "observed_data" else [f"n{size}" for size in array.shape]
+        axes = [f"{letter}{size}" for letter, size in zip("ijk", array.shape, strict=False)]
     for axis, size in zip(axes, array.shape, strict=True):
         if axis not in group.dimensions:
             group.dimensions[axis] = size
