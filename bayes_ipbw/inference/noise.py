@@ -12,13 +12,16 @@ from bayes_ipbw.physics.relations import HORIZONTAL_BRANCH_SCATTER
 SLOW_LENGTH, FAST_LENGTH = 0.15, 0.05
 """Correlation lengths in phase, chosen by the marginal likelihood of field stars' residuals."""
 
+TABLE_LENGTH = 0.02
+"""The correlation length in log T_eff of the table's errors: about one of its 250 K steps."""
+
 ZERO_POINT_ERR = 0.02
 """mag per band: how well standard magnitudes usually agree from one observatory to another.
 
 It is not learned: calibrators may share one telescope, whose steadiness says nothing of the user's.
 """
 
-DISCREPANCY_TERMS = ("slow", "fast", "grey", "shock", "stretch")
+DISCREPANCY_TERMS = ("slow", "fast", "grey", "shock", "stretch", "table")
 
 
 def spectrum(length: float) -> Array:
@@ -28,10 +31,20 @@ def spectrum(length: float) -> Array:
     return 2 * power / power.sum()
 
 
+def _against_temperature(curve: Array, swing: Array) -> Array:
+    """Return the covariance of a unit Gaussian process in log T_eff, less its mean and slope."""
+    log_teff = harmonics.evaluate(curve, harmonics.PHASES)
+    kernel = np.exp(-0.5 * ((log_teff[:, None] - log_teff) / TABLE_LENGTH) ** 2)
+    to_series = harmonics.projector(len(log_teff), ORDER)
+    to_series[:, 0] = 0
+    to_series -= np.outer(to_series @ swing, swing) / (swing @ swing)
+    return to_series.T @ kernel @ to_series
+
+
 def band_shapes(bands: int, curve: Array) -> dict[str, Array]:
     """Return, for each term of :class:`Noise`, the covariance of all bands' series at unit size.
 
-    ``curve`` is the series of the star's temperature or colour, in any unit.
+    ``curve`` is the series of the star's log T_eff.
     """
     swing = np.append(0, curve[1:]) * np.sqrt(2) / np.linalg.norm(curve[1:])
     own, grey = np.eye(bands), np.ones((bands, bands))
@@ -42,6 +55,7 @@ def band_shapes(bands: int, curve: Array) -> dict[str, Array]:
         "grey": np.kron(grey, np.diag(spectrum(SLOW_LENGTH))),
         "shock": np.kron(grey, np.diag(spectrum(FAST_LENGTH))),
         "stretch": np.kron(own, np.outer(swing, swing)),
+        "table": np.kron(own, _against_temperature(curve, swing)),
         "zero_point": np.kron(own, np.diag(constant.astype(float))),
     }
 
@@ -59,6 +73,9 @@ class Noise:
     stretch
         The rms in mag of an error in each band that follows the temperature, as that of a colour
         term does. Without it, ratios of amplitudes would pass for temperature and [Fe/H].
+    table
+        The size in mag of each band's errors against temperature. The table bends where convection
+        sets in, and without this the fit would move the star to where the bend shows least.
     zero_point
         The error of each band's mean, in mag.
     mass
@@ -70,6 +87,7 @@ class Noise:
     grey: float
     shock: float
     stretch: float
+    table: float
     zero_point: float = ZERO_POINT_ERR
     mass: float = HORIZONTAL_BRANCH_SCATTER
 
@@ -82,7 +100,7 @@ class Noise:
         return np.sum([getattr(self, t) ** 2 * shapes[t] for t in DISCREPANCY_TERMS], axis=0)
 
 
-PAPER_NOISE = Noise(slow=0.0057, fast=0.0021, grey=0.0135, shock=0.0059, stretch=0.0)
+PAPER_NOISE = Noise(slow=0.006, fast=0.0014, grey=0.0151, shock=0.0048, stretch=0.0, table=0.0059)
 """From the residuals of the field stars under the paper's physics, with no parallax involved.
 
 ``studies.learning.residual_noise`` measures it, and a test holds these values to that. It has no

@@ -32,7 +32,7 @@ SHARED_PRIORS = {
 }
 """Mean and standard deviation of each shared term before the calibration."""
 
-EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003, shock=0.003, stretch=0.003)
+EXPECTED_NOISE = Noise(slow=0.005, fast=0.003, grey=0.003, shock=0.003, stretch=0.003, table=0.003)
 LEARNED_TERMS = (*DISCREPANCY_TERMS, "mass")
 
 
