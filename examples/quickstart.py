@@ -17,6 +17,7 @@ truth = json.loads((here / "truth.json").read_text())
 star = ipbw.read_star(here / "light_curves.csv", period=0.55 * u.day, feh=-1.5, ebv=0.05)
 result = ipbw.fit(star, seed=1)
 print(result.summary()["quantity", "median", "low", "high", "unit"])
+print(*(warning.message for warning in result.warnings), sep="\n")
 print(f"The true distance is {truth['distance']:.0f} pc.")
 
 # A parallax turns the fit into a measurement of radius and mass.

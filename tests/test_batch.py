@@ -16,7 +16,7 @@ import bayes_ipbw as ipbw
 from bayes_ipbw import files
 from bayes_ipbw.studies.workers import run_tasks
 
-NAMES = ["plain", "../../escape", "=HYPERLINK(1)", "Ünï #2", "report.html", "CON"]
+NAMES = ["plain", "../../escape", "=HYPERLINK(1)", "#Ünï", "report.html", "CON"]
 QUICK = {"model": "paper", "mass_prior": True, "seed": 7}
 QUICK_FLAGS = ["--model", "paper", "--mass-prior", "--seed", "7"]
 

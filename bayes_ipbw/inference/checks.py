@@ -137,22 +137,26 @@ def check_convergence(chains: Chains, code: str = "not-converged", what: str = "
     return [] if chains.converged else [Notice(code, message)]
 
 
+def paper_bias_text(measured: Mapping[str, float]) -> str:
+    return (
+        f"Under the paper's physics and with no prior on mass, {measured['stars']} field stars "
+        f"came out {measured['bias']:+.0%} from their Gaia distances on average "
+        f"({measured['rms']:.0%} rms). That model's intervals do not include this bias."
+    )
+
+
 def model_notices(posterior: LogPosterior, modes: list[Optimum]) -> list[Notice]:
     """Return what a user must know of the model and the options that were chosen."""
     setup, settings = posterior.setup, posterior.settings
     notices = [*setup.star.notices, *setup.notices, *posterior.departures.notices]
     if settings.model == "paper":
-        measured = shipped_calibration().reference["paper_bias"]
-        message = (
-            f"Under the paper's physics and with no prior on mass, {measured['stars']} field stars "
-            f"came out {measured['bias']:+.0%} from their Gaia distances on average "
-            f"({measured['rms']:.0%} rms). The intervals do not include that bias."
-        )
+        message = paper_bias_text(shipped_calibration().reference["paper_bias"])
         notices.append(Notice("paper-bias", message))
     if setup.star.ebv is None and "ebv" not in settings.priors:
         message = (
             "E(B-V) was not given. It is fitted under a broad prior, and rests mostly on the "
-            "star's lying in the instability strip. Give --ebv if you know it."
+            "star's lying in the instability strip. The distance hardly depends on it, but the "
+            "temperature may be off by more than its error. Give --ebv if you know it."
         )
         notices.append(Notice("ebv-fitted", message))
     if settings.free_colours:

@@ -139,7 +139,9 @@ def run_fit(star: Star, settings: Settings, progress: bool = False) -> Run:
         "error_budget": laplace.error_budget(posterior, modes[0]),
         "fit_quality": quality,
         "priors": summary.stated_priors(posterior),
-        "reference": {"wesenheit": shipped_calibration().reference["wesenheit"]},
+        "reference": {
+            key: shipped_calibration().reference[key] for key in ("wesenheit", "paper_bias")
+        },
         "settings": settings.outline(),
     }
     notices = [

@@ -1,5 +1,6 @@
 """The pages of one star: the posterior's report, and the least-squares fits alone."""
 
+from bayes_ipbw.inference.checks import paper_bias_text
 from bayes_ipbw.inference.run import Run
 from bayes_ipbw.report import corners, fit_figures, fit_tables
 from bayes_ipbw.report.blocks import Block, Page, Section
@@ -53,6 +54,8 @@ def fit_page(run: Run) -> Page:
         *fit_tables.comparison_tables(document),
         _settings_note(document),
     ]
+    if document["model"] != "paper":  # whose own page has this among the warnings
+        compared.append(paper_bias_text(document["reference"]["paper_bias"]))
     budget: list[Block] = [
         fit_tables.budget_table(document),
         "The parts add in quadrature. They come from the Gaussian approximation at the optimum.",

@@ -55,4 +55,7 @@ def summary_table(document: Document) -> Any:
             rows = document["members"]
         case _:
             rows = document["catalogue"]
+    codes = ",".join(warning["code"] for warning in document["warnings"])
+    if codes and document["kind"] != "batch":  # A printed table does not show its ``meta``.
+        rows = [row | {"warnings": codes} for row in rows]
     return rows_table(rows, document)

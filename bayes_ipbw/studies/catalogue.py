@@ -1,5 +1,7 @@
 """A batch's catalogue: its rows, and the files that hold them."""
 
+import io
+import re
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -38,7 +40,7 @@ def fitted_row(result: Outcome) -> Row:
         **interval_columns(posterior),
         "period": star["period"],
         "feh": star["feh"],
-        "ebv": posterior["ebv"]["median"] if star["ebv"] is None else star["ebv"],
+        "ebv": posterior.get("ebv", {}).get("median") if star["ebv"] is None else star["ebv"],
         "prior_dominated": ",".join(
             q for q, found in posterior.items() if found["prior_dominated"]
         ),
@@ -124,13 +126,17 @@ def _with_text(table: Any, convert: Any) -> Any:
     return copy
 
 
+def _ecsv(table: Any) -> str:
+    """Return ECSV, quoting any name that starts with #: its row would be read as a comment."""
+    stream = io.StringIO()
+    table.write(stream, format="ascii.ecsv")
+    header, columns, rows = stream.getvalue().partition("\nname ")
+    return header + columns + re.sub(r"(?m)^#[^ ]*", r'"\g<0>"', rows)
+
+
 def write_catalogue(table: Any, out: Path, copies: list[str]) -> None:
     """Write the ECSV file, the copies that are asked for, and any that are there already."""
-    with (
-        files.atomic_path(out / f"{STEM}.ecsv") as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as stream,
-    ):
-        table.write(stream, format="ascii.ecsv")
+    files.write_text(out / f"{STEM}.ecsv", _ecsv(table))
     for name, (ending, astropy_name) in FORMATS.items():
         target = out / f"{STEM}.{ending}"
         if name not in copies and not target.exists():

@@ -81,7 +81,11 @@ def blazhko(
 
     at = (np.arange(count := count or 5 * order) + 0.5) / count
     by_phase = {q: harmonics.resample(chains.derived[f"{q}_nodes"], at) for q in QUANTITIES}
-    dereddened = replace(mean_star, ebv=found["ebv"]["median"]) if star.ebv is None else mean_star
+    dereddened = (
+        replace(mean_star, ebv=found["ebv"]["median"])
+        if star.ebv is None and "ebv" in found
+        else mean_star
+    )
     rows = []
     troubled: dict[str, list[str]] = {}
     for index, phase in enumerate(at.tolist()):
