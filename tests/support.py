@@ -62,6 +62,6 @@ def write_stars(folder, stars):
     rows = []
     for index, (name, (simulation, columns)) in enumerate(stars.items()):
         (folder / f"{index}.csv").write_text(simulation.csv())
-        rows.append({"name": name, "file": f"{index}.csv", **columns})
+        rows.append({"file": f"{index}.csv", "name": name, **columns})
     Table(rows).write(folder / "stars.csv", overwrite=True)
     return folder / "stars.csv"

@@ -104,7 +104,8 @@ def test_the_distance_scales_with_the_projection_factor(star):
     usual, smaller = (
         ipbw.classic(star, p_factor=p).document["classic"]["B"] for p in (1.35, 1.215)
     )
-    assert smaller["distance"] / usual["distance"] == pytest.approx(0.9, abs=0.01)
+    # Not exactly 0.9: the acceleration, and so the gravity, changes too.
+    assert smaller["distance"] / usual["distance"] == pytest.approx(0.9, abs=0.02)
 
 
 def test_what_the_calibration_never_saw_is_warned_of_and_wider(star):

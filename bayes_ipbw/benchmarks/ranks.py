@@ -70,12 +70,14 @@ def rank(seed: int, model: str, excess: float = 1.0) -> list[float]:
 
 
 def uniformity(ranks: Array) -> list[float]:
-    """Return each column's p-value: Cramér-von Mises on the ranks, or on their distance from ½.
+    """Return each column's p-value, from two tests; the smaller is doubled for the two tries.
 
-    The first sees a bias, and the second a wrong width. The smaller is doubled for the two tries.
+    Cramér-von Mises sees a bias, and the χ² of the ranks' normal scores a wrong width.
     """
-    tests = [(column, 2 * np.abs(column - 0.5)) for column in ranks.T]
-    return [min(1, 2 * min(stats.cramervonmises(x, "uniform").pvalue for x in t)) for t in tests]
+    squares = np.sum(stats.norm.ppf(np.clip(ranks, 2e-4, 1 - 2e-4)) ** 2, axis=0)
+    width = 2 * np.minimum(stats.chi2.cdf(squares, len(ranks)), stats.chi2.sf(squares, len(ranks)))
+    shape = stats.cramervonmises(ranks, "uniform").pvalue
+    return np.minimum(2 * np.minimum(width, shape), 1).tolist()
 
 
 def rank_rows(title: str, ranks: Array) -> list[list[str]]:
