@@ -48,6 +48,7 @@ def test_a_prior_file_reads_however_it_was_saved(tmp_path_factory, encoding, end
         ('feh = {distribution = "cauchy"}', "distribution must be one of"),
         ('feh = {distribution = "normal", mean = 1, sd = -1}', "sd must be positive"),
         ('mass = {distribution = "uniform", low = 0.5, high = 0.8}', "must be lognormal"),
+        ("# nothing", "holds no priors"),
         ("format = 2", "Upgrade"),
     ],
 )

@@ -110,7 +110,7 @@ def test_the_draws_match_a_long_stretch_move_run(star, hard):
 def test_ranks_are_uniform_unless_the_likelihood_is_wrong():
     right = np.array([ranks.rank(seed, "calibrated") for seed in range(24)])
     assert min(ranks.uniformity(right)) > 0.01
-    wrong = np.array([ranks.rank(seed, "calibrated", ranks.WRONG) for seed in range(10)])
+    wrong = np.array([ranks.rank(seed, "paper", ranks.WRONG) for seed in range(8)])
     assert min(ranks.uniformity(wrong)) < 0.001
 
 

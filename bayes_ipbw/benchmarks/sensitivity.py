@@ -10,7 +10,7 @@ from bayes_ipbw.arrays import Mask
 from bayes_ipbw.inference import laplace
 from bayes_ipbw.inference.classic import solve_classic
 from bayes_ipbw.inference.discrepancy import settled_posterior
-from bayes_ipbw.inference.run import sample_star
+from bayes_ipbw.inference.run import run_chains, sample_star
 from bayes_ipbw.inference.settings import Settings
 from bayes_ipbw.inference.setup import Setup, build_setup
 from bayes_ipbw.messages import InputError
@@ -123,16 +123,33 @@ def _free_colours(stars: list[KnownStar]) -> Table:
     return Table(header, rows, "Free colours, with no shift put in")
 
 
-def _sparse(stars: list[KnownStar]) -> Table:
-    learner = Learner(stars, Settings())
+def _reddening(stars: list[KnownStar], left_out: list[Settings]) -> Table:
+    found = []
+    for known, settings in zip(stars, left_out, strict=True):
+        given = sample_star(known.setup, settings).derived["teff"]
+        setup = build_setup(replace(known.star, ebv=None), settings)
+        posterior, modes = settled_posterior(setup, settings)
+        chains = run_chains(posterior, modes)
+        ebv, teff = chains.points[..., posterior.names.index("ebv")], chains.derived["teff"]
+        offset = scores.score_draws(chains.derived["distance"], known.truth)["offset"]
+        excess = np.median(ebv) - (known.star.ebv or 0.0)
+        found.append([excess, ebv.std(), np.median(teff) - np.median(given), teff.std(), offset])
+    names = ("E(B-V) minus listed", "its error", "T_eff minus usual", "its error", "ln d offset")
+    rows = [
+        [name, f"{column.mean():.3g}", f"{np.sqrt(np.mean(column**2)):.3g}"]
+        for name, column in zip(names, np.transpose(found), strict=True)
+    ]
+    return Table(["", "mean", "rms"], rows, "Unknown reddening, each star left out")
+
+
+def _sparse(stars: list[KnownStar], left_out: list[Settings]) -> Table:
     cases: dict[str, Thinning] = {
         "all the data": lambda points, _: np.ones(len(points), dtype=bool),
         "half the nights": half_the_nights,
         "30 points a band": thirty_a_band,
     }
     found: dict[tuple[str, bool], list[scores.Score]] = {}
-    for index, known in enumerate(stars):
-        settings = Settings(calibration=learner.calibration(without=index), seed=index)
+    for index, (known, settings) in enumerate(zip(stars, left_out, strict=True)):
         for title, thinning in cases.items():
             try:
                 setup = thinned(known, thinning, index)
@@ -165,4 +182,7 @@ def _metallicity(stars: list[KnownStar]) -> Table:
 def tables(stars: str) -> Iterator[Table]:
     known = read_known_stars(stars, Choices.of({}))[0]
     yield from (_options(known, model) for model in ("paper", "calibrated"))
-    yield from (table(known) for table in (_against_classic, _metallicity, _free_colours, _sparse))
+    yield from (table(known) for table in (_against_classic, _metallicity, _free_colours))
+    learner = Learner(known, Settings())
+    left_out = [Settings(calibration=learner.calibration(n), seed=n) for n in range(len(known))]
+    yield from (table(known, left_out) for table in (_reddening, _sparse))

@@ -32,5 +32,12 @@ def tables(folders: list[str]) -> Iterator[Table]:
             ]
             for name, d in zip(("bayes-ipbw", "period-Wesenheit"), np.transpose(pairs), strict=True)
         ]
+        logs = np.log(pairs)
+        resampled = logs[np.random.default_rng(1).integers(len(logs), size=(1000, len(logs)))]
+        robust = [
+            robust_scatter(sample[:, 0]) - robust_scatter(sample[:, 1]) for sample in resampled
+        ]
+        errors = np.std(robust), np.diff(resampled.std(axis=1)).std()
+        rows.append(["paired error of the difference", "", *(f"{error:.2%}" for error in errors)])
         title = f"{folder.name}: {len(pairs)} stars with V and I"
         yield Table(["method", "median distance", "robust scatter", "plain scatter"], rows, title)

@@ -27,6 +27,8 @@ def read_priors(source: Mapping[str, Any] | files.PathLike) -> dict[str, Prior |
     """Return checked priors from a TOML file, or a mapping of priors, tables and numbers."""
     where = "The priors" if isinstance(source, Mapping) else str(source)
     tables = source if isinstance(source, Mapping) else _parse(source)
+    if not tables and not isinstance(source, Mapping):
+        raise InputError(f"{source} holds no priors. Fill it in, or leave --priors out.")
     priors: dict[str, Prior | Fixed] = {}
     for key, table in tables.items():
         name = re.sub(r"[\s-]+", "_", str(key).strip().lower())

@@ -65,8 +65,8 @@ def _curve(entry: Mapping[str, Any]) -> BandCurve:
         raise ValueError("it needs two lists of the same length, three harmonics or more")
     if not by_amplitude:
         coefficients = np.concatenate([[mean], np.column_stack([first, second]).ravel()])
-    elif entry["series"] in ("sine", "cosine"):
-        quarter = np.pi / 2 * (entry["series"] == "cosine")
+    elif (kind := str(entry["series"]).strip().lower()) in ("sine", "cosine"):
+        quarter = np.pi / 2 * (kind == "cosine")
         coefficients = harmonics.from_sine_terms(mean, first, second + quarter)
     else:
         raise ValueError('"series" must be "sine" or "cosine"')
