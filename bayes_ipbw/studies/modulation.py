@@ -100,7 +100,10 @@ def blazhko(
         "model": settings.model,
         "modulation": asdict(modulation) | {"order": order, "depth": nodes.depth},
         "posterior": found,
-        "changes": {q: _change(chains.derived[f"{q}_nodes"], by_phase[q], at) for q in CHANGING},
+        "changes": {
+            q: _change(chains.derived[f"{q}_nodes"], by_phase[q], at, modulation.detected)
+            for q in CHANGING
+        },
         "phases": rows,
         "diagnostics": summary.diagnostics(chains),
         "mass_prior": mass_prior,
@@ -142,11 +145,12 @@ def _phase_row(
     return row, notices
 
 
-def _change(nodes: Array, by_phase: Array, phases: Array) -> dict[str, Any]:
+def _change(nodes: Array, by_phase: Array, phases: Array, modulated: bool) -> dict[str, Any]:
     """Judge a quantity's change from the joint posterior of its differences between phases.
 
     The significance is that of all differences together, so picking the highest and the lowest
-    phase for ``fraction`` does not inflate it.
+    phase for ``fraction`` does not inflate it. If the curves show no modulation, a change of the
+    means is more likely one of nightly zero points, and does not count.
     """
     nodes, by_phase = nodes.reshape(-1, nodes.shape[-1]), by_phase.reshape(-1, len(phases))
     mean = nodes.mean(axis=1)
@@ -162,5 +166,5 @@ def _change(nodes: Array, by_phase: Array, phases: Array) -> dict[str, Any]:
         "lowest_phase": float(phases[lowest]),
         "p_value": p_value,
         "sigma": sigma,
-        "significant": sigma > SIGNIFICANT_SIGMA,
+        "significant": modulated and sigma > SIGNIFICANT_SIGMA,
     }
