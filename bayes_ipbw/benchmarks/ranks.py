@@ -16,15 +16,19 @@ from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.inference.calibration import shared_slice
 from bayes_ipbw.inference.optimum import find_modes
 from bayes_ipbw.inference.posterior import LogPosterior
+from bayes_ipbw.inference.priors import LogNormal
 from bayes_ipbw.inference.run import run_chains
 from bayes_ipbw.inference.settings import Settings
-from bayes_ipbw.inference.setup import build_setup
+from bayes_ipbw.inference.setup import STRIP_TEFF, STRIP_WIDTH, build_setup
 from bayes_ipbw.inference.space import Joint
 from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.report.corners import MAIN
 from bayes_ipbw.studies.workers import run_tasks
 from bayes_ipbw.threads import single_threaded
+
+PRIORS = {"teff": LogNormal(STRIP_TEFF, STRIP_WIDTH)}
+"""The instability strip. The default prior is so wide that it draws stars off the table."""
 
 WRONG = 3.0
 """The deliberately wrong likelihood understates every error of the light curves by this factor."""
@@ -48,7 +52,10 @@ def _draw_star(prior: LogPosterior, stray: Array, rng: np.random.Generator) -> A
 @single_threaded()
 def rank(seed: int, model: str, excess: float = 1.0) -> list[float]:
     """Return the share of one star's draws below its truth, for d, R_0, mass and T_eff."""
-    rng, settings = np.random.default_rng([seed, 2]), Settings(model=model, seed=seed)
+    rng, settings = (
+        np.random.default_rng([seed, 2]),
+        Settings(model=model, seed=seed, priors=PRIORS),
+    )
     if excess != 1:  # Such a misfit can take long to converge, and rough ranks show it already.
         settings = replace(settings, max_steps=300)
     setup = build_setup(demo_star(), settings)
@@ -113,7 +120,7 @@ def tables(count: int) -> Iterator[Table]:
     for model, excess, stars in (
         ("calibrated", 1.0, count),
         ("paper", 1.0, count),
-        ("calibrated", WRONG, count // 5),
+        ("paper", WRONG, count // 5),
     ):
         title = model + ", wrong likelihood" * (excess != 1)
         yield Table(

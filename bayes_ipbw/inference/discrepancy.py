@@ -38,5 +38,5 @@ def settled_posterior(
     if settings.discrepancy is None:
         departures = posterior.departures.scaled(residual_factor(posterior, modes[0]))
         posterior = build(setup, settings, departures)
-        modes = find_modes(posterior, None if setup.colours else [modes[0].point])
+        modes = find_modes(posterior, None if len(posterior.starts()) > 1 else [modes[0].point])
     return posterior, modes

@@ -24,7 +24,7 @@ from bayes_ipbw.physics.forward import Values
 from bayes_ipbw.physics.quantities import QUANTITIES, cycle_means
 
 TEFF_STARTS = (0.0, -0.03, 0.03, -0.06, 0.06)
-"""Offsets in log T_eff from which a fit with free colours starts, since it has second minima."""
+"""Offsets in log T_eff from which a fit starts if no colour pins it: there are second minima."""
 
 
 class LogPosterior(Target):
@@ -169,7 +169,7 @@ class LogPosterior(Target):
         guess = self.setup.guess
         if self.setup.star.ebv is not None or "ebv" in self.settings.priors:
             guess = {name: value for name, value in guess.items() if name != "ebv"}
-        offsets = TEFF_STARTS if self.settings.free_colours else (0.0,)
+        offsets = TEFF_STARTS if self.settings.free_colours or "ebv" in guess else (0.0,)
         return [self.space.pack(guess | {"log_teff": guess["log_teff"] + by}) for by in offsets]
 
 
