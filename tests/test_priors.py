@@ -28,6 +28,12 @@ def test_a_prior_has_unit_area_and_scores_that_match_it(prior):
     assert prior.score(values) == pytest.approx(scores, abs=1e-5)
 
 
+def test_extreme_scores_stay_within_the_bounds():
+    for mean in np.linspace(0.001, 0.1, 200):
+        prior = ipbw.Normal(mean, 0.0157, low=0)
+        assert np.isfinite(prior.logpdf(prior.value(np.array([-40.0, 40.0])))).all()
+
+
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     ending=st.sampled_from(["\n", "\r\n", " \n\n"]),

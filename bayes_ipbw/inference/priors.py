@@ -124,7 +124,7 @@ class Normal(Prior):
     def value(self, score: Array) -> Array:
         if self._share < 1:
             score = _probit(self._below + self._share * ndtr(score))
-        return self.mean + self.sd * score
+        return np.clip(self.mean + self.sd * score, self.low, self.high)  # against rounding
 
     def score(self, value: Array) -> Array:
         plain = (value - self.mean) / self.sd

@@ -82,6 +82,7 @@ def refit(
     With ``split``, the heavier patches are also halved along that slow parameter.
     """
     layout = proposal.layout
+    points, weights = points[weights > 0], weights[weights > 0]
     scores = layout.space.to_scores(points)[:, layout.slow]
     shares = softmax(proposal.patch_log_densities(points), axis=0) * weights / weights.sum()
     patches, masses = [], []
