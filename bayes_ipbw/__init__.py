@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayes_ipbw._version import __version__
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice
 
 if TYPE_CHECKING:
     from bayes_ipbw import plot

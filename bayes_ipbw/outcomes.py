@@ -4,8 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.files import PathLike, read_json, refuse_overwrite, to_json, write_folder
-from bayes_ipbw.messages import InputError, Notice, Verdict
 from bayes_ipbw.pipeline.fitted import Fitted
 from bayes_ipbw.plot import corners, style
 from bayes_ipbw.report import terminal
@@ -17,6 +15,8 @@ from bayes_ipbw.results import netcdf, run_format, summary_format
 from bayes_ipbw.results.arviz_bridge import to_arviz
 from bayes_ipbw.results.one_star import FitSummary, PosteriorSummary, Run, Summary
 from bayes_ipbw.results.summary_format import NAME as SUMMARY
+from bayes_ipbw.support.files import PathLike, read_json, refuse_overwrite, to_json, write_folder
+from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
 _FIGURES = [f"{name}.{ending}" for name in FIGURES for ending in FORMATS]
 OUTPUTS = (SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *_FIGURES)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.files import write_text
 from bayes_ipbw.physics.atmospheres import DATA, Atmospheres
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import write_text
 from grids import sources
 from grids.fits import continue_cooler, fill_missing, fit_alpha_terms, fit_combination
 from grids.sources import Columns

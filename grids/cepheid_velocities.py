@@ -11,19 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.files import write_text
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.io.velocities import read_velocities
 from bayes_ipbw.lightcurves.prepare import StarInputs, build_star
 from bayes_ipbw.lightcurves.quality import largest_gap
 from bayes_ipbw.lightcurves.reading import load_source, read_options
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.templates import TEMPLATE_ORDER, Response
 from bayes_ipbw.pulsators.cepheids import FORMAT, RESPONSES
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import write_text
+from bayes_ipbw.support.messages import InputError
 
 ORDER = 6
 EXPONENTS = np.arange(0.5, 1.21, 0.05)

@@ -12,8 +12,8 @@ from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import load_source, read_options
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.pulsators import pulsator_of
+from bayes_ipbw.support.messages import InputError
 
 UNCLEAN = {"blazhko", "poor-fold"}
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyvander3d
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics.atmospheres import alpha_coordinates
+from bayes_ipbw.support.arrays import Array
 from grids.sources import CK_FEH, COOLEST_SPECTRUM, LOGG, LOWEST_LOGG, TEFF, Columns
 
 MOST_COLUMNS = 4

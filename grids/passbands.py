@@ -16,10 +16,10 @@ import numpy as np
 from astropy.table import Table
 from dust_extinction.parameter_averages import G23
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.files import write_text
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.passbands import STANDARD_R_V, STANDARD_TEFF, extinction_law
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import write_text
 
 ROWS = Path(__file__).with_suffix(".csv")
 VERSIONS = {

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 TEFF = np.arange(4000.0, 9001.0, 250.0)
 LOGG = np.arange(0.0, 4.6, 0.5)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.files import to_json, write_text
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.learned_velocity import LearnedVelocity, frame, shifted
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import to_json, write_text
 from grids import velocity_data as data
 from grids.velocity_fit import Indices, Sample, learn
 from grids.velocity_scores import Departures, Score, bootstrap, score, screen

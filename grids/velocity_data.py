@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from bayes_ipbw import read_star
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.atmospheres import load_atmospheres
@@ -15,6 +14,7 @@ from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.learned_velocity import features, shifted
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR, TEMPLATE_ORDER
 from bayes_ipbw.pulsators.rrab import RRAB, velocity_from_i_curve, velocity_of_fixed_shape
+from bayes_ipbw.support.arrays import Array, Mask
 from grids.velocity_fit import Sample
 
 Rows = list[dict[str, str]]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, stats
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.support.arrays import Array
 from grids.velocity_fit import (
     CLIP,
     FIRST_FACTOR,

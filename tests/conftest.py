@@ -7,7 +7,7 @@ from support import KNOWN, need
 import bayes_ipbw as ipbw
 from bayes_ipbw.cli import main
 from bayes_ipbw.io.starlist import read_star_list
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.threads import single_threaded
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -19,6 +19,9 @@ class Bent(Target):
         a, b, c = points.T
         return np.column_stack([(a**2 - 0.7) / 0.8, (c - a * b) / 0.6])
 
+    def log_gaussian(self, points):
+        return -0.5 * (self.residuals(points) ** 2).sum(axis=1)
+
     def linearise(self, point):
         a, b, _ = point
         jacobian = np.array([[2 * a / 0.8, 0, 0], [-b / 0.6, -a / 0.6, 1 / 0.6]])

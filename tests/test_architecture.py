@@ -9,7 +9,7 @@ ORDER = (
     "fitting simulation survey calibration __init__"
 )
 LAYERS = [
-    {"_version", "messages", "severities", "arrays", "codec", "files", "text", "threads"},
+    {"_version", "support"},
     *({name} for name in ORDER.split()),
     {"cli", "benchmarks", "__main__"},
 ]
@@ -43,4 +43,4 @@ def test_only_its_own_file_names_a_class_of_star():
 
 def test_the_sampler_knows_no_star():
     text = "".join(file.read_text("utf-8") for file in (PACKAGE / "sampling").glob("*.py"))
-    assert set(re.findall(r"from bayes_ipbw\.(\w+)", text)) == {"arrays", "messages", "sampling"}
+    assert set(re.findall(r"from bayes_ipbw\.(\w+)", text)) == {"support", "sampling"}

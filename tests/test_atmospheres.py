@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.atmospheres import SHIPPED, Atmospheres, load_atmospheres
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.messages import InputError
 
 BVI = ("B", "V", "I")
 

@@ -14,7 +14,7 @@ from astropy.table import Table
 from support import KNOWN, write_stars
 
 import bayes_ipbw as ipbw
-from bayes_ipbw import files
+from bayes_ipbw.support import files
 from bayes_ipbw.survey.workers import run_tasks
 
 NAMES = ["plain", "../../escape", "=HYPERLINK(1)", "#Ünï", "report.html", "CON"]

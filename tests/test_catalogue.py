@@ -15,8 +15,8 @@ from astropy.table import Table, vstack
 from support import KNOWN, MAIN, ROOT, shifted, write_stars
 
 import bayes_ipbw as ipbw
-from bayes_ipbw import files
 from bayes_ipbw.sampling import importance
+from bayes_ipbw.support import files
 from bayes_ipbw.survey import long_table, quick, shards
 from bayes_ipbw.survey.listed import listed_stars
 from bayes_ipbw.survey.stored import star_records
@@ -201,7 +201,7 @@ def test_adding_mending_and_overwriting_set_nothing_aside(stars, out):
 
 
 def test_a_live_run_holds_its_folder_and_a_dead_one_does_not(listing, out):
-    code = "import sys\nfrom bayes_ipbw.files import claim\n"
+    code = "import sys\nfrom bayes_ipbw.support.files import claim\n"
     code += "with claim(sys.argv[1]): print(flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code, out], **pipes) as other:

@@ -10,7 +10,7 @@ import pytest
 from support import EXAMPLE, FLAGS, KNOWN, ROOT
 
 import bayes_ipbw as ipbw
-from bayes_ipbw import files
+from bayes_ipbw.support import files
 
 
 def failing(error):

@@ -8,7 +8,7 @@ from layouts import text, write
 from support import EXAMPLE
 
 from bayes_ipbw.cli import inspecting
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 CONTENT = text("MJD,filter,mag,err,flag,airmass,qual", "{mjd},{band},{mag},{err},{flag},1.2,{n}")
 

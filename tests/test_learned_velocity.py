@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bayes_ipbw.files import to_json
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.learned_velocity import load_learned_velocity, shifted
 from bayes_ipbw.physics.templates import TEMPLATE_ORDER
+from bayes_ipbw.support.files import to_json
+from bayes_ipbw.support.messages import InputError
 
 sys.path.append(str(Path(__file__).parents[1]))  # grids is not installed with the package
 from grids import velocity_data

@@ -1,7 +1,7 @@
 import pytest
 
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.passbands import PASSBANDS, Passband, extinction_law
+from bayes_ipbw.support.messages import InputError
 
 
 def test_bvi_have_their_customary_extinction():

@@ -8,7 +8,7 @@ from bayes_ipbw.io.photometry import read_photometry
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.periods.sample import MOST_POINTS, draw_sample
 from bayes_ipbw.lightcurves.periods.solution import Ephemeris, find_period, refine_period
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 START = 2_455_000.0
 PERIOD = 0.5671234

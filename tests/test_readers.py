@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
 from bayes_ipbw.io.sky import heliocentric_correction
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 JD = 2456000.1234 + 37.21 * np.arange(4)
 MAG = np.array([9.1, 9.3, 9.6, 9.8])

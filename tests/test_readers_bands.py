@@ -5,8 +5,8 @@ import pytest
 from astropy.table import Table
 
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.messages import InputError
 
 ASSUMED, AMBIGUOUS = "band-system-assumed", "band-ambiguous"
 

@@ -12,10 +12,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from layouts import BAD, ERR, JD, MAG, SECOND, assert_star, read, text, write
 
-from bayes_ipbw import text as text_files
 from bayes_ipbw.io.starlist import read_star_list
 from bayes_ipbw.io.tables import sheet
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support import text as text_files
+from bayes_ipbw.support.messages import InputError
 
 LONG = text("HJD,band,mag,err", "{jd},{band},{mag},{err}")
 COLUMNS = {"HJD": JD, "band": np.where(SECOND, "I", "V"), "mag": MAG, "err": ERR}

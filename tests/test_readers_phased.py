@@ -5,7 +5,7 @@ import pytest
 from bayes_ipbw.io.phased import read_diameters, read_temperatures
 from bayes_ipbw.io.photometry import read_photometry
 from bayes_ipbw.io.starlist import read_star_list
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 
 @pytest.fixture

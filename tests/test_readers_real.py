@@ -6,7 +6,7 @@ import pytest
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
 from bayes_ipbw.io.starlist import read_star_list
 from bayes_ipbw.io.tables.columns import read_columns
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 ZTF = {"ztf_g": 1124, "ztf_r": 1134, "ztf_i": 153}
 

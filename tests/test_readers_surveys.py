@@ -9,7 +9,7 @@ from layouts import BAD, ERR, JD, MAG, assert_star, codes, read, text, write
 
 from bayes_ipbw.io.photometry.columns.surveys import surveys
 from bayes_ipbw.io.sky import heliocentric_correction
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 TRUTH, GR, NUMBERED = ("false", "true"), "gr", "12"
 REPORT = "#TYPE=Extended\n#OBSCODE=X\n#DELIM={}\n#DATE=HJD"

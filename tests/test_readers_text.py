@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayes_ipbw import text
 from bayes_ipbw.io.photometry import read_photometry
 from bayes_ipbw.io.tables import delimited, sheet
 from bayes_ipbw.io.tables.cells import parse_number
 from bayes_ipbw.io.tables.columns import read_columns
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support import text
+from bayes_ipbw.support.messages import InputError
 
 HEADER = "time,band,mag,err\n"
 ROWS = "".join(f"245600{n}.1234,{'VI'[n % 2]},9.{n}21,0.012\n" for n in range(8))

@@ -51,6 +51,9 @@ class Banana(Target):
     def residuals(self, points):
         return (points[:, 1:] - points[:, :1] ** 2) / 0.3
 
+    def log_gaussian(self, points):
+        return -0.5 * (self.residuals(points) ** 2).sum(axis=1)
+
     def linearise(self, point):
         return self.residuals(point[None])[0], np.array([[-2 * point[0], 1]]) / 0.3
 

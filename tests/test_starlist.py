@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices
 
 

@@ -8,8 +8,8 @@ import pytest
 from support import MAIN, ROOT
 
 import bayes_ipbw as ipbw
-from bayes_ipbw import files
-from bayes_ipbw.codec import Codec
+from bayes_ipbw.support import files
+from bayes_ipbw.support.codec import Codec
 
 STORED = ROOT / "tests" / "stored"
 

@@ -10,7 +10,6 @@ from support import ROOT, listed_star
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.verdicts import faults
-from bayes_ipbw.messages import Notice, Verdict, distinct
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
@@ -21,7 +20,8 @@ from bayes_ipbw.pipeline.doubts.review import review
 from bayes_ipbw.report.html import fragment
 from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.results import summary_format
-from bayes_ipbw.severities import SEVERITIES
+from bayes_ipbw.support.messages import Notice, Verdict, distinct
+from bayes_ipbw.support.severities import SEVERITIES
 
 
 def judge(star, **options):

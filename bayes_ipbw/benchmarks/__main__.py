@@ -6,9 +6,9 @@ import platform
 import sys
 from importlib import import_module
 
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.report.terminal import table_text
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.threads import single_threaded
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -8,12 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.modulation.search import nights
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.modulated import CHANGING, Nodes
 from bayes_ipbw.model.settings import Settings
@@ -31,6 +29,8 @@ from bayes_ipbw.results.one_star import BlazhkoSummary, Change
 from bayes_ipbw.sampling.sampler import derive_all
 from bayes_ipbw.simulation.model_star import Design, ModelStar
 from bayes_ipbw.simulation.observe import modulated_magnitudes
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices
 
 DEPTHS, LARGEST_CHANGE = (0.1, 0.3), 0.03

@@ -14,10 +14,10 @@ import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.crowd import random_star
 from bayes_ipbw.benchmarks.processes import PROGRAM, cost
 from bayes_ipbw.io.starlist import read_star_list
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.shards import read_shards
 
 GAIA_STARS = 270_000

@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, robust_scatter
 from bayes_ipbw.calibration import metrics
 from bayes_ipbw.calibration.baselines import period_wesenheit, score_baseline
 from bayes_ipbw.calibration.calibrators import Calibrator, read_classes, with_distances
@@ -15,12 +14,13 @@ from bayes_ipbw.calibration.systems import quick_fit
 from bayes_ipbw.calibration.validation import unseeing_calibrations
 from bayes_ipbw.io.starlist import StarEntry
 from bayes_ipbw.lightcurves.prepare import build_star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.pulsators import choice
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.report.numbers import MISSING, percent
 from bayes_ipbw.results.many_stars import Score
+from bayes_ipbw.support.arrays import Array, robust_scatter
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices
 from bayes_ipbw.survey.populations import CORRELATION
 

@@ -13,7 +13,7 @@ from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.run import sample_star
 from bayes_ipbw.report.blocks import Table
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.threads import single_threaded
 
 
 @single_threaded()

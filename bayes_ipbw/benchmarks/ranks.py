@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.lightcurves.reading import read_star
 from bayes_ipbw.lightcurves.star import Star
@@ -29,8 +28,9 @@ from bayes_ipbw.sampling.distributions import LogNormal
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.sampling.space import CorrelatedPrior
 from bayes_ipbw.simulation.observe import simulate
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.workers import run_tasks
-from bayes_ipbw.threads import single_threaded
 
 WRONG = 3.0
 """The deliberately wrong likelihood understates every error of the light curves by this factor."""

@@ -9,13 +9,13 @@ from dataclasses import replace
 import emcee
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.run import run_chains
 from bayes_ipbw.sampling.convergence import assess
 from bayes_ipbw.sampling.sampler import Chains, derive_all
+from bayes_ipbw.support.arrays import Array
 
 WALKERS = 128
 """Ensemble samplers need more than two for each of about 50 parameters."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Mask
 from bayes_ipbw.calibration import metrics
 from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, with_distances
 from bayes_ipbw.calibration.learning import residual_scales
@@ -14,7 +13,6 @@ from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.metallicity import photometric_metallicity
 from bayes_ipbw.lightcurves.modulation.search import nights
 from bayes_ipbw.lightcurves.prepare import build_star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.classic import solve_classic
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.settings import Settings, resolve
@@ -23,6 +21,8 @@ from bayes_ipbw.pipeline import laplace
 from bayes_ipbw.pipeline.run import sample_star
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.results.many_stars import Score
+from bayes_ipbw.support.arrays import Mask
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices
 
 Thinning = Callable[[Photometry, np.random.Generator], Mask]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import as_words
 from bayes_ipbw.calibration import systems
 from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, with_distances
 from bayes_ipbw.calibration.learning import CalibrationFit
@@ -16,6 +15,7 @@ from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.report.pages.validation import systems_table
+from bayes_ipbw.support.arrays import as_words
 from bayes_ipbw.survey.listed import Choices
 
 

@@ -15,12 +15,12 @@ from bayes_ipbw.calibration.systems import quick_fit
 from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.settings import Settings, resolve
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.results.many_stars import Score
 from bayes_ipbw.results.wording import median_and_errors
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance
 
 BANDS = "V,Ks"

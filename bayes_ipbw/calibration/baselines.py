@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.calibration.calibrators import Calibrator, with_distances
 from bayes_ipbw.calibration.metrics import score_gaussian
 from bayes_ipbw.model.star_model import reliable_bands
@@ -12,6 +11,7 @@ from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.results.many_stars import Score
+from bayes_ipbw.support.arrays import Array
 
 FEWEST_STARS = 6
 

@@ -20,9 +20,9 @@ from bayes_ipbw.model.systematics.layout import SHARED
 from bayes_ipbw.pipeline.run import sample_star
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm
+from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
 from bayes_ipbw.survey.workers import progress_bar
-from bayes_ipbw.threads import single_threaded
 
 MOST_SAMPLED = 40
 """Stars on which the bias of the paper's model is measured."""

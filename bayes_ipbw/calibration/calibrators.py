@@ -11,9 +11,9 @@ from bayes_ipbw.io.starlist import StarEntry
 from bayes_ipbw.io.tables.cells import key
 from bayes_ipbw.io.tables.formats import is_table
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.pulsators.choice import rules_out
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, listed_parallax, listed_stars
 from bayes_ipbw.survey.workers import map_stars
 

@@ -11,7 +11,6 @@ from bayes_ipbw.calibration import reml
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.kinship import with_kin
 from bayes_ipbw.calibration.linearise import OUTLIER_TAIL, linearise
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.systematics.calibration import Calibration, Fold, Teacher
 from bayes_ipbw.model.systematics.calibration_file import shipped_calibration
@@ -19,6 +18,7 @@ from bayes_ipbw.model.systematics.covariance import atmosphere_choices
 from bayes_ipbw.model.systematics.effects import shared_priors
 from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support.messages import InputError
 
 FEWEST_STARS = 5
 FOLDS = 25

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.reml import EffectPrior, LinearStar
 from bayes_ipbw.model.posterior import LogPosterior
@@ -23,6 +22,7 @@ from bayes_ipbw.model.systematics.scales import SOURCES
 from bayes_ipbw.model.systematics.scatter import unit_roots
 from bayes_ipbw.physics import relations
 from bayes_ipbw.sampling.optimum import find_modes
+from bayes_ipbw.support.arrays import Array
 
 CURVE_TAIL, OUTLIER_TAIL = 8.0, 5.0
 """Degrees of freedom of the Student-t: of a star's curves, and of its means, mass and T_eff."""

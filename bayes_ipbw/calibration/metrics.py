@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_ipbw.arrays import Array, robust_scatter
 from bayes_ipbw.results.many_stars import MethodScore, PairedDifference, Score
+from bayes_ipbw.support.arrays import Array, robust_scatter
 from bayes_ipbw.survey.listed import ReferenceDistance
 
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import linalg
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 SCALE_PRIOR_WIDTH = 0.7
 """In natural log, about the scale that is expected."""

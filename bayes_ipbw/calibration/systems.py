@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import robust_scatter
 from bayes_ipbw.calibration import metrics
 from bayes_ipbw.calibration.baselines import score_baseline
 from bayes_ipbw.calibration.calibrators import Calibrator, with_distances
@@ -19,6 +18,7 @@ from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics.calibration import Calibration
 from bayes_ipbw.pipeline import laplace
 from bayes_ipbw.results.many_stars import Score, SystemScore
+from bayes_ipbw.support.arrays import robust_scatter
 from bayes_ipbw.survey.listed import ReferenceDistance
 from bayes_ipbw.survey.populations import CLASS_SOURCES, SHARED_SOURCES
 

@@ -19,7 +19,6 @@ from bayes_ipbw.calibration.calibrators import (
 from bayes_ipbw.calibration.learning import FOLDS, CalibrationFit
 from bayes_ipbw.calibration.velocity_test import velocity_test
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.model.classic import solve_classic, solved
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
@@ -36,9 +35,10 @@ from bayes_ipbw.results.many_stars import (
     ValidationSummary,
 )
 from bayes_ipbw.results.run_format import list_options
+from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
 from bayes_ipbw.survey.workers import progress_bar, run_tasks
-from bayes_ipbw.threads import single_threaded
 
 FREE_AMPLITUDE = 1.0
 """An error of a factor e on the velocity amplitude, which leaves no Baade-Wesselink signal."""

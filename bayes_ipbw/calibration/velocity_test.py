@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.velocities import read_velocities
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.likelihood import RadialVelocities
 from bayes_ipbw.model.settings import WEIGHTS
 from bayes_ipbw.model.star_model import StarModel
@@ -14,6 +12,8 @@ from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import VP_ORDER
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
 from bayes_ipbw.results.many_stars import TemplateScore, VelocityTest
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 BLENDS = {"ic": 1.0, "fixed": 0.0, "blend": 0.5}
 

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from bayes_ipbw.cli.interrupts import Interrupts
-from bayes_ipbw.messages import InputError, printable
+from bayes_ipbw.support.messages import InputError, printable
 
 __all__ = ["main"]
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.cli import inspecting
-from bayes_ipbw.files import claim, folder_name, refuse_overwrite, to_json
 from bayes_ipbw.lightcurves.reading import STAR_OPTIONS
-from bayes_ipbw.messages import printable
 from bayes_ipbw.outcomes import Outcome, check_folder
 from bayes_ipbw.report.blocks import REPORT
+from bayes_ipbw.support.files import claim, folder_name, refuse_overwrite, to_json
+from bayes_ipbw.support.messages import printable
 
 NOT_CONVERGED = 3
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayes_ipbw.cli import reading
 from bayes_ipbw.cli.options import Parser, number, switch
-from bayes_ipbw.messages import printable
+from bayes_ipbw.support.messages import printable
 
 
 def add_options(parser: Parser) -> None:
@@ -29,13 +29,13 @@ def run(
     **options: Any,
 ) -> int:
     """Print the columns of each table as it opens, so that a refusal comes after them."""
-    from bayes_ipbw.arrays import number_within
-    from bayes_ipbw.files import refuse_overwrite
     from bayes_ipbw.io.photometry.bands import BandNames
     from bayes_ipbw.io.photometry.join import join, open_tables
     from bayes_ipbw.lightcurves import inspection
     from bayes_ipbw.lightcurves.periods.solution import find_period
     from bayes_ipbw.lightcurves.reading import read_options
+    from bayes_ipbw.support.arrays import number_within
+    from bayes_ipbw.support.files import refuse_overwrite
 
     if period is not None:
         number_within(period, "d", "period", 0.001, 10_000)

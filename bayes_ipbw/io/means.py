@@ -10,7 +10,7 @@ from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.tables.cells import key, listing, split_unit, star_key
 from bayes_ipbw.io.tables.formats import load_sheet
 from bayes_ipbw.io.tables.sheet import STAR_COLUMNS
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice
 
 _COLUMNS = {
     "band": ("band", "filter", "passband"),

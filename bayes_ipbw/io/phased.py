@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.tables.cells import key
 from bayes_ipbw.io.tables.columns import error_names, read_columns
 from bayes_ipbw.io.velocities import CLOCKS, MJD_ZERO
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError
 
 DIAMETER_ERROR, TEMPERATURE_ERROR = 0.05, 150.0
 """For a row without an error: a fraction of the diameter, and K."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array, Mask
-from bayes_ipbw.messages import Notice
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import Notice
 
 
 @dataclass(frozen=True, eq=False)

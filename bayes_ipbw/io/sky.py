@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, as_float
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array, as_float
+from bayes_ipbw.support.messages import InputError
 
 _AU_IN_LIGHT_DAYS = 499.004784 / 86400
 _NODE_SPACING = 2.0  # days; linear interpolation is then good to 0.1 s

@@ -15,7 +15,7 @@ from bayes_ipbw.io.tables.cells import MISSING, key, listing, parse_number, spli
 from bayes_ipbw.io.tables.formats import load_sheet
 from bayes_ipbw.io.tables.sheet import Sheet
 from bayes_ipbw.io.tables.typed import is_table
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice
 
 
 def _with_error(name: str, *others: str) -> dict[str, tuple[str, ...]]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.io.tables.columns import error_names, read_columns
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.templates import TabulatedShape
+from bayes_ipbw.support.messages import InputError
 
 _VELOCITY = ("rv", "rv_rel", "vrad", "v_rad", "radial_velocity", "velocity", "vel", "hrv")
 _ERROR = (

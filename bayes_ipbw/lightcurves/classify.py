@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves import quality
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.pulsators import DEFAULT, Pulsator, choice
 from bayes_ipbw.pulsators.shape import Shape
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError, Notice
 
 _GREY = 0.25  # A pulsator's amplitude falls as 1/λ; this power is far too slow a fall.
 _SYMMETRIC = 0.08  # of the first harmonic

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 NIGHT = 0.3
 """Days. A longer pause between points starts another night."""

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support.arrays import Array, Mask, gaussian_draws
 
 MAX_ORDER = 20
 OBSERVER_OFFSET_SD = 0.05
@@ -76,9 +76,7 @@ class BandCurve:
 
     def draws(self, count: int = 200) -> Array:
         """Return series scattered by the covariance; always the same ones."""
-        return np.random.default_rng(0).multivariate_normal(
-            self.coefficients, self.covariance, count, method="eigh", check_valid="ignore"
-        )
+        return self.coefficients + gaussian_draws(self.covariance, count, np.random.default_rng(0))
 
     def rephased(self, origin: float) -> "BandCurve":
         """Return the same curve with phase 0 moved to ``origin``."""

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.files import PathLike, atomic_path
 from bayes_ipbw.io.photometry.opening import OpenTable
 from bayes_ipbw.io.photometry.times import describe_clock
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.tables.cells import listing
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.files import PathLike, atomic_path
+from bayes_ipbw.support.messages import InputError
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
 _MOST_PLOTTED = 20_000  # points of a band

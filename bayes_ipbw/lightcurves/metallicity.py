@@ -6,9 +6,9 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.quality import may_be_modulated
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.physics.passbands import PASSBANDS, nearest_band
 from bayes_ipbw.pulsators.pulsator import MetallicityRelation
+from bayes_ipbw.support.messages import Notice
 
 EXTRA_SCATTER = 0.35
 """dex, added in quadrature for a modulated star, or a band that only resembles a relation's."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import as_float
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves import classify, metallicity, quality
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
@@ -17,11 +16,12 @@ from bayes_ipbw.lightcurves.periods.solution import (
 )
 from bayes_ipbw.lightcurves.sparse import SparseBand
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.pulsators import Pulsator, choice
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.arrays import as_float
+from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.threads import single_threaded
 
 DEFAULT_FEH_ERR = 0.15
 """dex, typical of spectroscopic values from mixed sources."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import NIGHT
 from bayes_ipbw.lightcurves.fourier import excess_scatter
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError, Notice
 
 MIN_POINTS = 8
 FEW_POINTS = 25

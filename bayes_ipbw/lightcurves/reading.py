@@ -6,15 +6,15 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.files import PathLike
 from bayes_ipbw.io.means import MeanTable, read_means
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.series_file import read_series
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.physics.passbands import list_bands
+from bayes_ipbw.support.files import PathLike
+from bayes_ipbw.support.messages import InputError
 
 KNOWN_OPTIONS = tuple(field.name for field in fields(StarInputs))
 READING_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "known_bands")

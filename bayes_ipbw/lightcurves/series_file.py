@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.arrays import Array, as_float
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import DEFAULT
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import Array, as_float
+from bayes_ipbw.support.messages import InputError
 
 FORMAT = 1
 DEFAULT_ERROR = 0.002

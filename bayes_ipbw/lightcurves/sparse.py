@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics, relations
+from bayes_ipbw.support.arrays import Array
 
 DEFAULT_ERROR = 0.03
 """mag, for a point or a mean that states none."""

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.sparse import SparseBand
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import nearest_band
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError, Notice
 
 
 def _brightest(series: Array) -> Array:

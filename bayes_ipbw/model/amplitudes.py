@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.physics import learned_velocity
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support.arrays import Array
 
 LEAST_SCATTER = 0.06
 """Of ln amplitude about the relation, for a curve without noise."""

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.posterior import TEFF_STARTS, LogPosterior
 from bayes_ipbw.model.settings import WEIGHTS, Settings
 from bayes_ipbw.model.star_model import StarModel, reliable_bands
@@ -18,6 +16,8 @@ from bayes_ipbw.sampling.distributions import Fixed, Normal
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.sampling.space import ParameterPrior, ParameterSpace, Series
 from bayes_ipbw.sampling.target import difference_points
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice
 
 SETTINGS = {
     "A": ("ic", "medium"),

@@ -4,15 +4,15 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.phased import Diameters, PhasedValues
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.likelihood import PHASE_SLIP, State, Term, phase_error
 from bayes_ipbw.model.noise import Noise, estimate_noise, indicators
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.physics import harmonics, limb_darkening, relations
 from bayes_ipbw.physics.harmonics import ORDER, PHASES
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 WIDEST_SLIP = 0.2
 """Cycles. Times that the ephemeris phases worse than this are refused."""

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.photometry.infrared import CODE, ZERO_POINT_ERR
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.likelihood import phase_error
@@ -12,6 +11,7 @@ from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics.covariance import Systematics
 from bayes_ipbw.model.systematics.layout import PER_BAND
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.support.arrays import Array
 
 
 def _slip(star: Star, band: str) -> Array:

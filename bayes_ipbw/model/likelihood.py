@@ -21,9 +21,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.velocities import Velocities
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.noise import DETAIL, TEMPLATE_RMS, VelocityNoise
 from bayes_ipbw.model.settings import WEIGHTS, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
@@ -32,6 +30,8 @@ from bayes_ipbw.model.systematics.layout import PER_BAND, vector_size
 from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.physics.forward import Values
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 PHASE_SLIP = 0.02
 """How far in phase other data may lie from the light curves, while their ephemeris holds."""
@@ -283,6 +283,11 @@ class Likelihood:
         misfit = np.concatenate([term.misfit(state) for term in self.terms.values()], axis=1)
         misfit[:, : self.joint] -= self.offset
         return misfit
+
+    def __call__(self, state: State) -> Array:
+        """Return ln L of each walker."""
+        residuals = self.whitened(self.misfit(state))
+        return -0.5 * np.einsum("ij,ij->i", residuals, residuals)
 
     def whitened(self, misfit: Array) -> Array:
         """Return residuals whose squares add up to −2 ln L."""

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.modulation.fit import ModulatedFit
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.likelihood import LightCurves, State
@@ -24,6 +23,7 @@ from bayes_ipbw.physics.forward import VP_ORDER, Values
 from bayes_ipbw.physics.harmonics import PHASES
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.sampling.space import ParameterPrior, Series
+from bayes_ipbw.support.arrays import Array
 
 CHANGING = ("radius", "teff", "luminosity")
 CHANGE_WIDTHS = {"log_radius": 0.02, "log_teff": 0.01}

@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.amplitudes import curve_features, shipped_relation
 from bayes_ipbw.model.likelihood import State, Term
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import Values
+from bayes_ipbw.support.arrays import Array
 
 BLEND_PARAMETERS = ("blend_share", "blend_colour")
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import VP_ORDER
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
+from bayes_ipbw.support.arrays import Array
 
 TEMPLATE_RMS = 3.51 / PAPER_P_FACTOR
 """km/s in radial velocity: the rms of Eq. 6, taken for a template's error in its fine structure."""

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.cycle_terms import Temperatures, cycle_terms
 from bayes_ipbw.model.infrared import with_infrared_errors
 from bayes_ipbw.model.likelihood import (
@@ -29,6 +27,8 @@ from bayes_ipbw.model.systematics.covariance import Systematics, build_systemati
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.sampling.space import CorrelatedPrior, ParameterSpace
 from bayes_ipbw.sampling.target import Target, difference_points
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 TEFF_STARTS = (0.0, -0.03, 0.03, -0.06, 0.06)
 """Offsets in log T_eff from which a fit starts unless a prior pins it: there can be more modes."""
@@ -157,6 +157,9 @@ class LogPosterior(Target):
 
     def residuals(self, points: Array) -> Array:
         return self.likelihood.whitened(self.likelihood.misfit(self.state(points)))
+
+    def log_gaussian(self, points: Array) -> Array:
+        return self.likelihood(self.state(points))
 
     def misfit_and_slopes(self, point: Array) -> Array:
         """Return the likelihood's misfit, and under it its derivative by each parameter.

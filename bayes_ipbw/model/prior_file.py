@@ -5,10 +5,10 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_ipbw import files
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.sampling.distributions import Fixed, LogNormal, Normal, Prior, prior_from_dict
-from bayes_ipbw.text import read_text
+from bayes_ipbw.support import files
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.text import read_text
 
 FORMAT = 1
 

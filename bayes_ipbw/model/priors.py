@@ -18,7 +18,6 @@ the Gaussian in ``likelihood.py``. The numbers that depend on the class are in `
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.cycle_terms import CycleTerm
 from bayes_ipbw.model.likelihood import PHASE_SLIP, RadialVelocities, State, Term
 from bayes_ipbw.model.prior_file import LOGARITHMIC
@@ -39,6 +38,7 @@ from bayes_ipbw.sampling.distributions import (
     normal_or_fixed,
 )
 from bayes_ipbw.sampling.space import ParameterPrior, Series
+from bayes_ipbw.support.arrays import Array
 
 DISTANCE = LogUniform(10, 1e7)
 UNKNOWN_EBV = Normal(0, 1, low=0)

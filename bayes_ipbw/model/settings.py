@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import as_float, number_within
 from bayes_ipbw.io.phased import Diameters, PhasedValues, read_diameters, read_temperatures
 from bayes_ipbw.io.velocities import Velocities, read_template, read_velocities
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.prior_file import read_priors
 from bayes_ipbw.model.systematics.calibration import Calibration, Reference
 from bayes_ipbw.model.systematics.calibration_file import load_calibration, shipped_calibration
@@ -20,6 +18,8 @@ from bayes_ipbw.physics.passbands import R_V_RANGE, STANDARD_R_V
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
+from bayes_ipbw.support.arrays import as_float, number_within
+from bayes_ipbw.support.messages import InputError
 
 WEIGHTS = {"medium": 1.5, "large": 0.015}
 """Prior width of each V_p coefficient in km/s.

@@ -9,9 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.physics import harmonics, learned_velocity, relations, templates
 from bayes_ipbw.physics.atmospheres import Atmospheres
@@ -20,6 +18,8 @@ from bayes_ipbw.physics.harmonics import FINE_PHASES, ORDER
 from bayes_ipbw.physics.passbands import list_bands, nearest_band
 from bayes_ipbw.physics.quantities import cycle_means
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError, Notice
 
 REDDEST_WITHOUT_IC = 0.58
 """µm. With no redder band, the I_C curve is not trusted and only the fixed shape is used."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 # The fine grid follows the splines of the shipped tables to 5e-5 mag rms, 1e-3 mag at worst.
 _LOG_TEFF_STEP = 0.002

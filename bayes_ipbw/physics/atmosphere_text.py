@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.passbands import LAW_WAVELENGTHS, PASSBANDS, Passband
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 MOST_BYTES = 50_000_000
 _AXES = ("feh", "teff", "logg")

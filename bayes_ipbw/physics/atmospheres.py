@@ -11,12 +11,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polygrid3d
 from numpy.typing import ArrayLike
 
-from bayes_ipbw.arrays import Array, Mask
-from bayes_ipbw.files import PathLike, check_format, read_json
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics.atmosphere_lookup import Lookup, bracket, spline_weights
 from bayes_ipbw.physics.atmosphere_text import read_text_table
 from bayes_ipbw.physics.passbands import STANDARD_R_V, STANDARD_TEFF, Passband, list_bands
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.files import PathLike, check_format, read_json
+from bayes_ipbw.support.messages import InputError, Notice
 
 FORMAT = 1
 SHIPPED = ("ck2003", "mist")

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.physics.atmospheres import Atmospheres
 from bayes_ipbw.physics.harmonics import ORDER, PHASES
 from bayes_ipbw.physics.passbands import STANDARD_TEFF
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR, TEMPLATE_ORDER
+from bayes_ipbw.support.arrays import Array, Mask
 
 VP_ORDER = 2
 """Harmonics by which V_p may depart from its template, as in the paper."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 ORDER = 15
 """Harmonics in the likelihood, and in the T_eff series.

@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.files import PathLike, read_json
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.templates import TEMPLATE_ORDER
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import PathLike, read_json
+from bayes_ipbw.support.messages import InputError
 
 FORMAT = 1
 BAND = "gaia_g"

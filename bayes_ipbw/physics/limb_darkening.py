@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 ERROR = 0.5
 """The share of the correction that is taken for its error: no star is grey, flat and static."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.polynomial.polynomial import polyval
 
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 STANDARD_R_V = 3.1
 STANDARD_TEFF = 6500.0  # K, of the star for which extinction is tabulated

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.forward import ForwardModel, Pulsation, Values
+from bayes_ipbw.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import Array
 
 Number = TypeVar("Number", float, Array)
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import FINE_PHASES
+from bayes_ipbw.support.arrays import Array
 
 PAPER_P_FACTOR = 1.35
 """Eq. 5: V_p = 1.35 V_rad."""

@@ -6,8 +6,6 @@ import numpy as np
 from scipy import linalg
 from scipy.special import chdtrc
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.likelihood import LightCurves, SparsePoints
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.systematics.calibration import PaperBias
@@ -19,7 +17,9 @@ from bayes_ipbw.results.one_star import FitQuality, Marginal
 from bayes_ipbw.sampling.convergence import ESS_GOAL, RHAT_LIMIT
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.sampler import Chains
-from bayes_ipbw.severities import CAUTION, SEVERE
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.severities import CAUTION, SEVERE
 
 POOR_P_VALUE = 0.005
 POOR_DISCREPANCY = 2.0

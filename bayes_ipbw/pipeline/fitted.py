@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics import harmonics
@@ -14,7 +12,9 @@ from bayes_ipbw.pipeline.ladder import climb
 from bayes_ipbw.pipeline.predictions import rebuild_cycles
 from bayes_ipbw.results.curves import PHYSICAL, Curve, CycleDraws
 from bayes_ipbw.results.one_star import FitSummary, Ladder, Run
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.threads import single_threaded
 
 _DEFAULT_PHASES = 200
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import WEIGHTS, Settings
 from bayes_ipbw.physics.quantities import MAIN, describe
@@ -13,6 +12,7 @@ from bayes_ipbw.pipeline import laplace
 from bayes_ipbw.results.one_star import Estimate, Ladder
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
 from bayes_ipbw.sampling.optimum import Optimum, expand
+from bayes_ipbw.support.arrays import Array
 
 _EXACT = 1e-5  # mag
 _WIDEST = 2.0  # in the natural log; no Gaussian describes a wider posterior

@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.physics.quantities import describe, is_result
 from bayes_ipbw.results.one_star import Estimate, PriorEffect, WithoutPrior
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.sampling.target import difference_points
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice
 
 DOMINATED_BELOW = 0.5
 """A prior dominates a quantity if less than this share of its precision is the data's."""

@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.modulation.coverage import Coverage
 from bayes_ipbw.lightcurves.modulation.fit import ModulatedFit, fit_modulated
 from bayes_ipbw.lightcurves.modulation.search import Modulation, find_modulation
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.classic import solve_classic
 from bayes_ipbw.model.modulated import CHANGING, Nodes, at_phase
 from bayes_ipbw.model.settings import Settings
@@ -27,7 +25,9 @@ from bayes_ipbw.results.one_star import (
     ModulationSummary,
     Run,
 )
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.threads import single_threaded
 
 SIGNIFICANT_SIGMA = 3.0
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.model.cycle_terms import CycleTerm, Temperatures
 from bayes_ipbw.model.discrepancy import settled_posterior
@@ -18,6 +17,7 @@ from bayes_ipbw.physics.harmonics import ORDER, PHASES
 from bayes_ipbw.results.curve_format import as_stored
 from bayes_ipbw.results.curves import MEASURED, STORED_NAMES, STORED_PHASE, CycleDraws, percentiles
 from bayes_ipbw.results.one_star import Run
+from bayes_ipbw.support.arrays import Array, gaussian_draws
 
 CURVE_DRAWS = 384
 _FULL_ORDER = (len(PHASES) - 1) // 2
@@ -39,9 +39,7 @@ def _departures(posterior: LogPosterior, state: State, seed: int) -> tuple[Array
     gain = linalg.cho_solve(linalg.cho_factor(seeing), cross.T)
     centre = likelihood.misfit(state)[:, : likelihood.joint] @ gain
     left = prior[:, rows.ravel()] - cross @ gain
-    scatter = np.random.default_rng(seed).multivariate_normal(
-        np.zeros(rows.size), left, len(centre), method="eigh", check_valid="ignore"
-    )
+    scatter = gaussian_draws(left, len(centre), np.random.default_rng(seed))
     return systematics.series(systematics.mean), (centre + scatter).reshape(-1, *rows.shape)
 
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import distinct
 from bayes_ipbw.model.classic import solve_classic
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.modulated import Nodes
@@ -26,7 +24,9 @@ from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.results.wording import MODULUS
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.sampler import Chains, sample
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import distinct
+from bayes_ipbw.support.threads import single_threaded
 
 _REPORTED = (
     *BLEND_PARAMETERS,

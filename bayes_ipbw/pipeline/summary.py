@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solved
 from bayes_ipbw.pipeline.doubts.general import observer_offsets
@@ -20,6 +19,7 @@ from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.moves import ENSEMBLES
 from bayes_ipbw.sampling.sampler import WALKERS, Chains
 from bayes_ipbw.sampling.space import ParameterSpace
+from bayes_ipbw.support.arrays import Array
 
 REPEATS_WIDTH, REPEATS_SHIFT = 0.85, 0.5
 """A posterior only repeats its prior if it is this wide and this close, in the prior's sigmas."""

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, as_words
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.classic import solved
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.plot import marks, style
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.arviz_bridge import quiet_arviz
 from bayes_ipbw.results.one_star import Estimate, FitSummary, Interval
+from bayes_ipbw.support.arrays import Array, as_words
+from bayes_ipbw.support.messages import InputError
 
 COEFFICIENTS_SIZE = style.PAGE, 3.8
 

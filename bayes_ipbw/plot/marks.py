@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.plot.style import GREY, colour, setting
 from bayes_ipbw.pulsators.pulsator import Pulsator
 from bayes_ipbw.results.one_star import Estimate
+from bayes_ipbw.support.arrays import Array
 
 PHASE = np.linspace(-0.25, 1.25, 301)
 """Figures count from maximum light, and show the rise to it twice."""

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pipeline.fitted import Fitted
 from bayes_ipbw.plot import marks, style
 from bayes_ipbw.plot.marks import PHASE
 from bayes_ipbw.results.wording import band_name
+from bayes_ipbw.support.arrays import Array, Mask
 
 MOST_POINTS = 3000
 """Per band. More would only hide one another."""

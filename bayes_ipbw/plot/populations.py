@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.plot import marks, style
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.results.many_stars import PopulationSummary
 from bayes_ipbw.results.wording import tex_label
+from bayes_ipbw.support.messages import InputError
 
 MEMBERS_SIZE = style.PAGE, 4.3
 RELATIONS_SIZE = style.PAGE, 2.7

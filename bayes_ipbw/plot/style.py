@@ -5,8 +5,8 @@ Matplotlib is imported only when something is drawn.
 
 from typing import Any, TypeVar
 
-from bayes_ipbw.messages import InputError, printable
 from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.support.messages import InputError, printable
 
 COLUMN, PAGE = 3.4, 7.1
 """The widths of one and of two columns of a journal, in inches."""

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.files import read_json
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.relations import MassRelation, Number, PulsationEquation
@@ -20,6 +18,8 @@ from bayes_ipbw.pulsators.pulsator import (
     VelocityTemplate,
 )
 from bayes_ipbw.pulsators.shape import sawtooth
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import read_json
 
 FORMAT = 1
 RESPONSES = DATA / "cepheid_velocity.json"

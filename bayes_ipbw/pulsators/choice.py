@@ -2,7 +2,6 @@
 
 import re
 
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.pulsators.dcep import DCEP
 from bayes_ipbw.pulsators.dcep1o import DCEP1O
 from bayes_ipbw.pulsators.pulsator import Pulsator
@@ -10,6 +9,7 @@ from bayes_ipbw.pulsators.rrab import RRAB, looks_like_overtone
 from bayes_ipbw.pulsators.rrc import RRC
 from bayes_ipbw.pulsators.shape import Shape
 from bayes_ipbw.pulsators.t2cep import T2CEP
+from bayes_ipbw.support.messages import InputError
 
 Classes = tuple[Pulsator, ...]
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.relations import MassRelation, PulsationEquation
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
 from bayes_ipbw.pulsators.shape import Shape
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 Range = tuple[float, float]
 

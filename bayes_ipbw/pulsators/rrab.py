@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.harmonics import FINE_PHASES
@@ -17,6 +16,7 @@ from bayes_ipbw.pulsators.pulsator import (
     VelocityTemplate,
 )
 from bayes_ipbw.pulsators.shape import Shape, sawtooth
+from bayes_ipbw.support.arrays import Array
 
 _SHORTEST_PERIOD, _OVERLAP_PERIOD = 0.35, 0.45  # RRab and RRc stars are both common here.
 LONGEST_OVERTONE = 0.55

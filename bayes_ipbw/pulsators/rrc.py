@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.harmonics import FINE_PHASES
@@ -17,6 +16,7 @@ from bayes_ipbw.pulsators.pulsator import (
 )
 from bayes_ipbw.pulsators.rrab import LONGEST_OVERTONE, RRAB
 from bayes_ipbw.pulsators.shape import Shape, sawtooth
+from bayes_ipbw.support.arrays import Array
 
 # Prudil et al. (2024): radial velocity of amplitude 1, with phase 0 at maximum light.
 _PRUDIL = np.array([0.0, -0.388, -0.1997, -0.1382, 0.0328, -0.0297, 0.0455])

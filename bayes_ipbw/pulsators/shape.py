@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import Array
 
 
 def sawtooth(order: int, r21: float, fade: float, phi31: float, step: float) -> Array:

@@ -8,10 +8,10 @@ import re
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.pipeline.fitted import Fitted
 from bayes_ipbw.results.curves import PHYSICAL
 from bayes_ipbw.results.summary_format import CODEC, FORMAT
+from bayes_ipbw.support.arrays import Array
 
 _PHASE = np.arange(100) / 100
 

@@ -4,9 +4,9 @@ import io
 import warnings
 from typing import Any
 
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.plot.style import PAGE, STYLE
 from bayes_ipbw.report.blocks import FORMATS, Picture
+from bayes_ipbw.support.messages import InputError
 
 DPI = 150
 

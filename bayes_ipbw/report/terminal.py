@@ -2,8 +2,8 @@
 
 import textwrap
 
-from bayes_ipbw.messages import printable
 from bayes_ipbw.report.blocks import Page, Table
+from bayes_ipbw.support.messages import printable
 
 WIDTH = 100
 

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 
-from bayes_ipbw.messages import printable
 from bayes_ipbw.pipeline.fitted import Fitted
 from bayes_ipbw.report import numbers
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.wording import DAGGER, DOUBLE_DAGGER, MARKS
+from bayes_ipbw.support.messages import printable
 
 _MARKS = {DAGGER: r"\,$^\dagger$", DOUBLE_DAGGER: r"\,$^\ddagger$", "": ""}
 _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

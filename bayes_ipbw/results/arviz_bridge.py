@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.results.curves import (
     MEASURED,
@@ -13,6 +12,7 @@ from bayes_ipbw.results.curves import (
     CycleDraws,
 )
 from bayes_ipbw.results.netcdf import Labelled
+from bayes_ipbw.support.arrays import Array
 
 _SERIES = ("log_teff", "radius", "velocity", "logg", "magnitudes", "radius_excess")
 _NUMBERS = ("distance", "p_factor", "systemic_velocity")

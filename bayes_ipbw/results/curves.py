@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics, relations
+from bayes_ipbw.support.arrays import Array
 
 PERCENTILES = (2.5, 16, 50, 84, 97.5)
 STORED_PHASE = np.linspace(0, 1, 129)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from bayes_ipbw.messages import Verdict
 from bayes_ipbw.model.systematics.scales import DiscrepancyScales
 from bayes_ipbw.results.one_star import Estimate, Interval, Options, Summary
+from bayes_ipbw.support.messages import Verdict
 
 
 @dataclass(frozen=True)

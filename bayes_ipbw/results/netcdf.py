@@ -14,9 +14,9 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from bayes_ipbw import files
 from bayes_ipbw._version import __version__
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support import files
+from bayes_ipbw.support.messages import InputError
 
 FORMAT = 2
 """Format 1 differs only in the calibration that it holds, which has a version of its own."""

@@ -9,14 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_ipbw._version import __version__
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import Notice, Verdict, distinct
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.systematics.calibration import Reference
 from bayes_ipbw.results.curves import CycleDraws
 from bayes_ipbw.sampling.convergence import Convergence
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice, Verdict, distinct
 
 
 @cache

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.codec import Codec
 from bayes_ipbw.io.phased import Diameters, PhasedValues
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.velocities import Velocities
@@ -15,7 +13,6 @@ from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.sparse import SparseBand
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.systematics.calibration import Calibration
 from bayes_ipbw.model.systematics.calibration_file import (
@@ -31,6 +28,9 @@ from bayes_ipbw.results.netcdf import NAME, Groups, Labelled
 from bayes_ipbw.results.one_star import Options, Run
 from bayes_ipbw.sampling.distributions import Fixed, Prior, prior_from_dict
 from bayes_ipbw.sampling.space import coefficient_names
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.codec import Codec
+from bayes_ipbw.support.messages import InputError, Notice
 
 _POINT_ARRAYS = ("time", "band", "mag", "err", "observer")
 _CURVE_ARRAYS = ("coefficients", "covariance", "design", "data")

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from bayes_ipbw.codec import Codec
-from bayes_ipbw.messages import InputError, Notice, Verdict
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.model.systematics.calibration_file import REFERENCE_LAYOUTS
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.results import many_stars as many
 from bayes_ipbw.results import one_star as one
 from bayes_ipbw.sampling.convergence import Convergence
+from bayes_ipbw.support.codec import Codec
+from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
 FORMAT = 1
 NAME = "summary.json"

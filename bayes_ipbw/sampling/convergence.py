@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, stats
 from scipy.special import ndtri
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 RHAT_LIMIT = 1.01
 ESS_GOAL = 1000

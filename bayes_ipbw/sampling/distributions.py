@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayes_ipbw.arrays import Array, as_float
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array, as_float
+from bayes_ipbw.support.messages import InputError
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _TINY = 1e-15

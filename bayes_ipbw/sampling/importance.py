@@ -7,11 +7,11 @@ from numpy.random import RandomState
 from scipy.special import softmax
 from scipy.stats import qmc
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.sampling import warmup
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.proposal import Proposal
 from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.support.arrays import Array
 
 K_LIMIT = 0.65
 """Vehtari et al. (2024) trust a thousand weights up to a Pareto k of 1 − 1 / log10(1000)."""

@@ -5,8 +5,8 @@ from typing import Any
 import emcee
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.sampling.proposal import Proposal
+from bayes_ipbw.support.arrays import Array, Mask
 
 ENSEMBLES = 4
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 _FARTHEST_START = 3.5  # in score; further out, a bounded parameter could no longer move
 _LIGHTEST_MODE = 9.0  # in log evidence below the best

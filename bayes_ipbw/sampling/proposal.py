@@ -13,8 +13,8 @@ from numpy.random import RandomState
 from numpy.typing import NDArray
 from scipy.special import chdtri, ndtri
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.support.arrays import Array
 
 FREEDOM = 12.0
 """Degrees of freedom of the Student-t, whose tails must be heavier than the posterior's."""

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.random import RandomState
 from tqdm import tqdm
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.sampling import warmup
 from bayes_ipbw.sampling.convergence import ESS_GOAL, Convergence, assess
 from bayes_ipbw.sampling.moves import (
@@ -21,6 +20,7 @@ from bayes_ipbw.sampling.moves import (
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.proposal import Proposal
 from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.support.arrays import Array
 
 WALKERS = 16 * ENSEMBLES
 KEPT_STEPS = 48

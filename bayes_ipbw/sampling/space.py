@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.sampling.distributions import LOG_ROOT_TWO_PI, NEGLIGIBLE, Fixed, Normal, Prior
+from bayes_ipbw.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.sampling.space import ParameterSpace
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 
 class Target(ABC):
@@ -40,6 +40,10 @@ class Target(ABC):
         """Return (walkers, residuals) from (walkers, parameters)."""
 
     @abstractmethod
+    def log_gaussian(self, points: Array) -> Array:
+        """Return −½ |residuals|² of each walker."""
+
+    @abstractmethod
     def linearise(self, point: Array) -> tuple[Array, Array]:
         """Return the residuals at one point, and their Jacobian."""
 
@@ -59,8 +63,7 @@ class Target(ABC):
             )
         flat = given.reshape(-1, self.ndim)
         with np.errstate(all="ignore"):
-            residuals = self.residuals(flat)
-            total = self.space.log_prior(flat) - 0.5 * np.einsum("ij,ij->i", residuals, residuals)
+            total = self.space.log_prior(flat) + self.log_gaussian(flat)
         return np.where(np.isfinite(total), total, -np.inf).reshape(given.shape[:-1])[()]
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import RandomState
 from scipy.special import softmax
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.proposal import Layout, Proposal
 from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.support.arrays import Array
 
 GOOD_EFFICIENCY = 0.5
 """The effective share of independent draws at which adapting stops."""

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.discrepancy import STAR_TO_STAR
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings
@@ -20,6 +18,8 @@ from bayes_ipbw.physics.learned_velocity import BAND, load_learned_velocity
 from bayes_ipbw.physics.quantities import cycle_means
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.sampling.space import CorrelatedPrior
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 _ROUNDS, _ROUNDS_ON_REFERENCE = 18, 4  # each shrinks the mismatch two to five times
 _DAMPED_ROUNDS, _DAMPING = 50, 0.2  # for stars whose radius swings enough to change their colour

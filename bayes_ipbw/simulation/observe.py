@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.arrays import Array, as_words, number_within
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.settings import resolve
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
 from bayes_ipbw.simulation.model_star import Design, ModelStar
-from bayes_ipbw.threads import single_threaded
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import Array, as_words, number_within
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.threads import single_threaded
 
 FORMAT = 1
 LIGHT_CURVES, VELOCITIES, TRUTH = "light_curves.csv", "velocities.csv", "truth.json"

@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw import files
 from bayes_ipbw.io.starlist import StarEntry
-from bayes_ipbw.messages import InputError, printable
 from bayes_ipbw.outcomes import OUTPUTS, SUMMARY, Outcome, check_folder
 from bayes_ipbw.report.render import check_format
+from bayes_ipbw.support import files
+from bayes_ipbw.support.messages import InputError, printable
 from bayes_ipbw.survey import catalogue, history
 from bayes_ipbw.survey.folders import Folders
 from bayes_ipbw.survey.jobs import Plan, Roll

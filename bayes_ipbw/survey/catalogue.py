@@ -10,10 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.arrays import as_words
 from bayes_ipbw.io.starlist import StarEntry
-from bayes_ipbw.messages import DO_NOT_QUOTE, InputError, Notice
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.pulsators import DEFAULT, pulsator_of
 from bayes_ipbw.report.blocks import REPORT
@@ -21,7 +18,10 @@ from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow
 from bayes_ipbw.results.one_star import FitSummary
 from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.results.summary_format import CODEC
-from bayes_ipbw.severities import CAUTION
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import as_words
+from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice
+from bayes_ipbw.support.severities import CAUTION
 from bayes_ipbw.survey import quick
 
 STEM = "catalogue"

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, stats
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 FEWEST = 3
 SEPARATION = 3.5

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.results.many_stars import (
     CommonDistance,
 )
+from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.survey.records import LogDistance, StarRecord
 
 DEPTH_PRIOR, DEEPEST = 0.05, 0.2

@@ -10,10 +10,10 @@ from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw import files
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.outcomes import SUMMARY
 from bayes_ipbw.report.blocks import REPORT
+from bayes_ipbw.support import files
+from bayes_ipbw.support.messages import Notice
 from bayes_ipbw.survey import catalogue, folders, shards
 from bayes_ipbw.survey.jobs import Job, Roll
 

@@ -21,9 +21,9 @@ from bayes_ipbw.lightcurves.reading import (
     with_means,
 )
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.model.settings import Settings, resolve
 from bayes_ipbw.pulsators import names_a_type
+from bayes_ipbw.support.messages import InputError, Notice
 
 LEAST_PARALLAX_SIGMA = 3.0
 _LARGEST_ZERO_POINT = 1.0  # mas; a larger one is in µas

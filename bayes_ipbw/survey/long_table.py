@@ -26,8 +26,8 @@ from bayes_ipbw.io.tables.cells import key, listing, split_unit, star_key
 from bayes_ipbw.io.tables.formats import load_sheet
 from bayes_ipbw.io.tables.sheet import STAR_COLUMNS, TEXT
 from bayes_ipbw.io.tables.typed import is_table, plain_array
-from bayes_ipbw.messages import InputError
-from bayes_ipbw.text import refusing_damage
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.text import refusing_damage
 
 PIECE = 8
 """Stars in a piece, in the list's order."""

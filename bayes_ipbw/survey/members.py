@@ -10,9 +10,9 @@ import numpy as np
 from scipy import stats
 from scipy.special import softmax
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.results.many_stars import ClassMasses, Member
 from bayes_ipbw.results.one_star import Estimate, Interval
+from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.survey.records import STELLAR, AtDistance
 
 _MASS = STELLAR.index("mass")

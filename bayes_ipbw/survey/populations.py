@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.arrays import number_within, robust_scatter
-from bayes_ipbw.messages import DO_NOT_QUOTE, InputError, Notice, Verdict
 from bayes_ipbw.outcomes import Outcome
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.results.many_stars import (
@@ -19,6 +16,10 @@ from bayes_ipbw.results.many_stars import (
     PopulationSummary,
 )
 from bayes_ipbw.results.one_star import Estimate, Interval
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import number_within, robust_scatter
+from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice, Verdict
+from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.clumps import second_clump
 from bayes_ipbw.survey.common_distance import (
     CLASS_SOURCES,
@@ -31,7 +32,6 @@ from bayes_ipbw.survey.common_distance import (
 from bayes_ipbw.survey.listed import skipped_notice
 from bayes_ipbw.survey.members import at_one_distance
 from bayes_ipbw.survey.stored import star_records
-from bayes_ipbw.threads import single_threaded
 
 FEWEST_STARS = 3
 DISAGREEMENT = 3.0

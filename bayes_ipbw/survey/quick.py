@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import Verdict, distinct
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
@@ -17,8 +15,10 @@ from bayes_ipbw.results.one_star import Marginal
 from bayes_ipbw.results.wording import MODULUS
 from bayes_ipbw.sampling.importance import Weighted, importance_sample
 from bayes_ipbw.sampling.sampler import derive_all
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Verdict, distinct
+from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey import records
-from bayes_ipbw.threads import single_threaded
 
 COLUMNS = ("sampler", "pareto_k")
 """What a row of this mode has beside the usual columns."""

@@ -6,9 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.codec import Codec
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.priors import DISTANCE
 from bayes_ipbw.physics.quantities import MAIN
@@ -16,6 +13,9 @@ from bayes_ipbw.pipeline.laplace import errors_by_source, gradients, without_mas
 from bayes_ipbw.results.summary_format import CODEC as SUMMARY_CODEC
 from bayes_ipbw.sampling.distributions import Fixed, InverseUniform, Prior
 from bayes_ipbw.sampling.optimum import Optimum
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.codec import Codec
+from bayes_ipbw.support.messages import InputError, Notice
 
 STELLAR = ("radius", "teff", "mass", "luminosity")
 """The quantities of an :class:`AtDistance`, in its order."""

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import SUMMARY, Result, from_stored, load
 from bayes_ipbw.results import netcdf
 from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow
+from bayes_ipbw.support import files
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey import records
 from bayes_ipbw.survey.records import StarRecord
 from bayes_ipbw.survey.shards import read_shards
-from bayes_ipbw.threads import single_threaded
 
 
 def star_records(folder: files.PathLike) -> Iterator[tuple[CatalogueRow, StarRecord | str]]:

@@ -17,7 +17,7 @@ import loky
 import psutil
 from tqdm import tqdm
 
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 Task = TypeVar("Task")
 

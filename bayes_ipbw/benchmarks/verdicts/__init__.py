@@ -4,17 +4,17 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from bayes_ipbw import files
-from bayes_ipbw.arrays import as_words
 from bayes_ipbw.benchmarks.verdicts import tabulation
 from bayes_ipbw.benchmarks.verdicts.learning import blend_pairs, learn_limits
 from bayes_ipbw.benchmarks.verdicts.trials import Trial, try_clean, try_faults
 from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators
 from bayes_ipbw.io.starlist import read_star_list
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.amplitudes import limits_file
 from bayes_ipbw.pipeline.doubts.limits import Limits, shipped_limits
 from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import as_words
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices
 
 

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import Array
 
 RED = 0.6
 """mag: by how much a K giant is redder than these stars in V-I."""

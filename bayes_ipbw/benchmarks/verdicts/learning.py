@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, robust_scatter
 from bayes_ipbw.benchmarks.verdicts.faults import RED, with_neighbour
 from bayes_ipbw.benchmarks.verdicts.trials import Trial, try_star
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.model.amplitudes import AmplitudeRelation, shape_of
 from bayes_ipbw.pipeline.doubts.limits import BLEND_SIGNS, Limits
 from bayes_ipbw.pipeline.doubts.signs import Signs
+from bayes_ipbw.support.arrays import Array, robust_scatter
 
 CAUTIONED = {
     "blend": 0.06,

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from bayes_ipbw.benchmarks.verdicts.trials import Trial
-from bayes_ipbw.messages import DO_NOT_QUOTE, GOOD, LEVELS
 from bayes_ipbw.pipeline.doubts.limits import Limits
 from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.support.messages import DO_NOT_QUOTE, GOOD, LEVELS
 
 FAR_OFF = 3.0
 

@@ -8,7 +8,6 @@ import numpy as np
 from bayes_ipbw.benchmarks.verdicts.faults import FAULTS
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import InputError, Notice, Verdict
 from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
@@ -17,6 +16,7 @@ from bayes_ipbw.pipeline.doubts.likeness import judged
 from bayes_ipbw.pipeline.doubts.limits import Limits
 from bayes_ipbw.pipeline.doubts.review import fixed_checks
 from bayes_ipbw.pipeline.doubts.signs import Signs, read_signs
+from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
 _DRAWS = 64
 

@@ -14,8 +14,8 @@ from bayes_ipbw.io.photometry.spellings import (
     spelled,
 )
 from bayes_ipbw.io.tables.cells import key, listing, squeeze
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics.passbands import PASSBANDS, list_bands
+from bayes_ipbw.support.messages import InputError, Notice
 
 SYSTEMS = (
     "sdss",

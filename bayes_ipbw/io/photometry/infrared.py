@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from bayes_ipbw.io.tables.cells import key, listing
-from bayes_ipbw.messages import Notice
+from bayes_ipbw.support.messages import Notice
 
 CODE = "infrared-system"
 

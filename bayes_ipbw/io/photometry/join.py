@@ -17,7 +17,7 @@ from bayes_ipbw.io.photometry.times import TimeScale
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.tables.cells import listing, star_key
 from bayes_ipbw.io.tables.sheet import check_rows
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice
 
 _DEFAULTS = ReadOptions()
 _FEWEST_CONSTANT = 8  # points

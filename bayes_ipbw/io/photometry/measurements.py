@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.photometry import infrared
 from bayes_ipbw.io.photometry.bands import BandNames, is_common
 from bayes_ipbw.io.photometry.columns.layout import Series
@@ -19,8 +18,9 @@ from bayes_ipbw.io.photometry.sources import suggested_band
 from bayes_ipbw.io.photometry.times import Times, read_times
 from bayes_ipbw.io.photometry.values import LARGEST_COLOUR_OR_ERROR, ValueReader, Values
 from bayes_ipbw.io.tables.cells import key, listing
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError, Notice
 
 _MOST_LABELS = 1000
 

@@ -14,7 +14,7 @@ from bayes_ipbw.io.photometry.times import Place
 from bayes_ipbw.io.tables.cells import listing, split_unit
 from bayes_ipbw.io.tables.formats import load_sheet
 from bayes_ipbw.io.tables.sheet import Sheet
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 _SAME_STAR = 3 / 3600  # degrees
 _ZTF_RUNNING_DIGITS = 8  # what follows the field, filter and quadrant in an object's number

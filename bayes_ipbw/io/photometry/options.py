@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayes_ipbw.arrays import as_float, as_words
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import as_float, as_words
+from bayes_ipbw.support.messages import InputError
 
 
 @dataclass(frozen=True)

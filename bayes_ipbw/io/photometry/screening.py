@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.photometry.spellings import spelled
 from bayes_ipbw.io.tables.cells import listing
 from bayes_ipbw.io.tables.sheet import Sheet
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError, Notice
 
 _ERROR_OF_A_LIMIT = 90.0
 _PLACEHOLDERS = (9, 9.9, 9.99, 9.999, 9.9999)

@@ -10,7 +10,7 @@ from bayes_ipbw.io.photometry.bands import BandNames, is_common
 from bayes_ipbw.io.tables.archives import TABLE_SUFFIXES, Member, archived
 from bayes_ipbw.io.tables.cells import listing, star_key
 from bayes_ipbw.io.tables.typed import is_table
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 BAND_PREFIX = re.compile(r"([\w'+-]{1,24}|\[\d\.\d\])=(.+)", re.DOTALL)
 _STATED_BAND = re.compile(

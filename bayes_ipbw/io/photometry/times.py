@@ -7,13 +7,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.photometry.columns.roles import CLOCKS, Clock
 from bayes_ipbw.io.photometry.options import ReadOptions
 from bayes_ipbw.io.sky import declination, heliocentric_correction, right_ascension
 from bayes_ipbw.io.tables.cells import MISSING, listing
 from bayes_ipbw.io.tables.sheet import Numbers, Sheet
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError, Notice
 
 Place = tuple[float, float]
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask, as_float
 from bayes_ipbw.io.photometry.columns.layout import Series
 from bayes_ipbw.io.photometry.opening import OpenTable
 from bayes_ipbw.io.photometry.options import ReadOptions
 from bayes_ipbw.io.tables.cells import JANSKYS, MISSING, listing
 from bayes_ipbw.io.tables.sheet import Numbers
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.support.arrays import Array, Mask, as_float
+from bayes_ipbw.support.messages import InputError, Notice
 
 LARGEST_COLOUR_OR_ERROR = 9.0
 _MAG_PER_LN_FLUX = 2.5 / np.log(10)

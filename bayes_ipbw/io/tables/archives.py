@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from bayes_ipbw.io.tables.sheet import check_rows
-from bayes_ipbw.messages import InputError
-from bayes_ipbw.text import check_size, read_bytes, refusing_damage
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.text import check_size, read_bytes, refusing_damage
 
 ZIP_MARK = b"PK\x03\x04"
 TABLE_SUFFIXES = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_ipbw.io.tables.sheet import TEXT, Sheet
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 SIGNATURE = "All Sky Automated Survey"
 

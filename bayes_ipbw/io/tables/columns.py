@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.tables.cells import key, listing, split_unit
 from bayes_ipbw.io.tables.formats import load_sheet
 from bayes_ipbw.io.tables.sheet import STAR_COLUMNS
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 
 def error_names(names: Sequence[str], bare: bool = True) -> tuple[str, ...]:

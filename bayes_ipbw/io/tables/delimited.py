@@ -21,7 +21,7 @@ from bayes_ipbw.io.tables.header import (
 )
 from bayes_ipbw.io.tables.sheet import TEXT, Sheet, check_rows
 from bayes_ipbw.io.tables.typed import plain_array
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 # Below this many rows, importing astropy's C reader takes longer than it saves.
 FAST_ROWS = 20_000

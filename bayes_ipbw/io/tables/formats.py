@@ -18,8 +18,8 @@ from bayes_ipbw.io.tables.delimited import read_delimited
 from bayes_ipbw.io.tables.header import Recogniser
 from bayes_ipbw.io.tables.sheet import MAX_ROWS, Sheet, check_rows
 from bayes_ipbw.io.tables.typed import from_table, is_table, unpack_arrays
-from bayes_ipbw.messages import InputError
-from bayes_ipbw.text import decode, gunzipped, read_bytes, read_text, refusing_damage
+from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.text import decode, gunzipped, read_bytes, read_text, refusing_damage
 
 _START = 20_000
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"

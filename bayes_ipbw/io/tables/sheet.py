@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.io.tables.cells import (
     UNIT_FACTORS,
     key,
@@ -18,7 +17,8 @@ from bayes_ipbw.io.tables.cells import (
     split_unit,
     star_key,
 )
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError
 
 MAX_ROWS = 5_000_000
 TEXT = np.dtypes.StringDType()

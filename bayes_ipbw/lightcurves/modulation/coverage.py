@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.lightcurves.modulation.search import Modulation
 from bayes_ipbw.lightcurves.quality import MIN_POINTS, largest_gap
 from bayes_ipbw.lightcurves.star import FoldedPoints
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError
 
 WINDOWS = {2: 0.1, 1: 0.2}
 """For each order in modulation phase, the width in which a band should see the pulsation."""

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves import fourier
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.modulation.regression import Regression, Rows, learned_scale
 from bayes_ipbw.lightcurves.modulation.search import Modulation, nights, seasons
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 MOST_POINTS = 200_000
 """In one band. The design matrix is held whole."""

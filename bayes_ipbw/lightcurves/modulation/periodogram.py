@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.fourier import ERROR_FLOOR
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.support.arrays import Array
 
 _NIGHTLY_POINTS = 10  # a night counts for no more points than this
 _UNITS = np.array([0.03, 0.003, 0.01])  # of the nights' scatter: a fraction, cycles and mag

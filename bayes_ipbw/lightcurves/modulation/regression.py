@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.lightcurves.ephemeris import NIGHT
 from bayes_ipbw.lightcurves.modulation.periodogram import NightlySums
 from bayes_ipbw.lightcurves.quality import MIN_POINTS
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.messages import InputError, Notice
+from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError, Notice
 
 PERIOD_RANGE = (3.0, 3000.0)
 """Days. Shorter ones could not be told from their nightly aliases."""

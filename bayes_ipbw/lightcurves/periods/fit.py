@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.periods.sample import Sample, label_stretches
 from bayes_ipbw.lightcurves.periods.shapes import ShapePrior
+from bayes_ipbw.support.arrays import Array
 
 ORDER = 10
 _DEGREES_OF_FREEDOM = 4  # of the Student-t residuals, which make outliers harmless

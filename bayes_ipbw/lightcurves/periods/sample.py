@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import NIGHT
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
+from bayes_ipbw.support.arrays import Array
 
 Index = NDArray[np.intp]
 

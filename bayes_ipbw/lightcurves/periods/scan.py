@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.ephemeris import cycle_count
 from bayes_ipbw.lightcurves.periods.sample import Sample
 from bayes_ipbw.lightcurves.periods.shapes import prior_means, prior_widths
+from bayes_ipbw.support.arrays import Array
 
 ORDER = 5
 _BLOCK = 32  # trials at a time, to stay in the processor's cache

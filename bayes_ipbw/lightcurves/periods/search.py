@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.periods.fit import Fold, fold
 from bayes_ipbw.lightcurves.periods.sample import Index, Sample
 from bayes_ipbw.lightcurves.periods.scan import scan
+from bayes_ipbw.support.arrays import Array
 
 _SLOWEST = 0.01  # cycles/d; slow variables are searched too, or their aliases would pass
 _OVERSAMPLING = 8

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
+from bayes_ipbw.support.arrays import Array
 
 Shapes = tuple[tuple[float, float], ...]
 

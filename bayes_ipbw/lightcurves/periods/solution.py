@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_ipbw.arrays import as_float
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.periods.fit import Fold, fold
 from bayes_ipbw.lightcurves.periods.sample import Sample, draw_sample
 from bayes_ipbw.lightcurves.periods.scan import scan
 from bayes_ipbw.lightcurves.periods.search import candidate_folds
-from bayes_ipbw.messages import InputError, Notice
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
+from bayes_ipbw.support.arrays import as_float
+from bayes_ipbw.support.messages import InputError, Notice
 
 FEWEST_POINTS = 20
 LONGEST_SPAN = 60_000.0  # d; longer than the photographic record

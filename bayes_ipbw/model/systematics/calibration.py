@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.tables.cells import star_key
 from bayes_ipbw.model.systematics.scales import DiscrepancyScales
 from bayes_ipbw.physics.relations import Number
 from bayes_ipbw.pulsators import DEFAULT
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw import files
-from bayes_ipbw.codec import Codec
-from bayes_ipbw.messages import InputError
 from bayes_ipbw.model.systematics.calibration import (
     Calibration,
     Fold,
@@ -22,6 +19,9 @@ from bayes_ipbw.model.systematics.calibration import (
 from bayes_ipbw.model.systematics.layout import PER_BAND, SHARED
 from bayes_ipbw.model.systematics.scales import DiscrepancyScales
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support import files
+from bayes_ipbw.support.codec import Codec
+from bayes_ipbw.support.messages import InputError
 
 FORMAT = 2
 NAME = "calibration.json"

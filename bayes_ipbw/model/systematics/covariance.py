@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.settings import WEIGHTS, Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics import effects
@@ -20,6 +18,8 @@ from bayes_ipbw.model.systematics.layout import (
 from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
 from bayes_ipbw.model.systematics.scatter import unit_roots
 from bayes_ipbw.sampling.space import CorrelatedPrior
+from bayes_ipbw.support.arrays import Array, gaussian_draws
+from bayes_ipbw.support.messages import Notice
 
 WIDEST = 3.0
 _JITTER = 1e-4  # keeps a shared term that has no star-to-star scatter from being singular
@@ -48,9 +48,8 @@ class Systematics:
     def draw(self, rng: np.random.Generator, count: int | None = None) -> Array:
         """Return the departures of one star, or of ``count`` stars."""
         covariance = np.sum(list(self.sources.values()), axis=0)
-        return rng.multivariate_normal(
-            self.mean, covariance, count, method="eigh", check_valid="ignore"
-        )
+        drawn = self.mean + gaussian_draws(covariance, count or 1, rng)
+        return drawn if count else drawn[0]
 
     def marginal(self, name: str) -> CorrelatedPrior:
         span = shared_slice(name, self.bands)

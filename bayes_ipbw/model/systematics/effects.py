@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics.calibration import Calibration
 from bayes_ipbw.model.systematics.layout import PER_BAND, SHARED, in_bands, picking
@@ -17,6 +16,7 @@ from bayes_ipbw.model.systematics.scatter import FAST_LENGTH, SLOW_LENGTH, is_ul
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support.arrays import Array
 
 _SHARED_PRIORS = {
     "mass_offset": (0.0, 0.03),  # dex: evolved models are up to 10% lighter than zero-age ones

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import VP_ORDER
+from bayes_ipbw.support.arrays import Array
 
 PER_BAND = harmonics.size(harmonics.ORDER)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array, Mask
 from bayes_ipbw.model.star_model import BALMER_JUMP, StarModel
 from bayes_ipbw.model.systematics.layout import PER_BAND, in_bands, picking
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER
+from bayes_ipbw.support.arrays import Array, Mask
 
 SLOW_LENGTH, FAST_LENGTH = 0.15, 0.05
 """Correlation lengths in phase, chosen by the marginal likelihood of field stars' residuals."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.sampling.optimum import Optimum
-from bayes_ipbw.severities import CAUTION, NOTE, SEVERE
+from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.severities import CAUTION, NOTE, SEVERE
 
 PULL_SIGMA = 3.0, 5.0
 """In widths of the prior: a caution, and severe."""

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.pipeline.doubts.limits import Limits
 from bayes_ipbw.pipeline.doubts.signs import Signs
-from bayes_ipbw.severities import NOTE, SEVERE
+from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.severities import NOTE, SEVERE
 
 _COLOUR_ADVICE = (
     "The likely cause is a band's zero point, a misnamed band (g and r for V and R) or the "

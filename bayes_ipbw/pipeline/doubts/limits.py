@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ipbw.model.amplitudes import AmplitudeRelation, shipped_relation, stored_limits
 from bayes_ipbw.pipeline.doubts.signs import Signs
 from bayes_ipbw.pulsators import Pulsator
-from bayes_ipbw.severities import CAUTION, NOTE, SEVERE
+from bayes_ipbw.support.severities import CAUTION, NOTE, SEVERE
 
 BLEND_SIGNS = ("amplitude", "temperature", "mass", "grey_light", "red_light")
 """The signs that are weighed together to find a blend, since none shows it alone."""

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from bayes_ipbw.arrays import Array
-from bayes_ipbw.messages import Notice
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.pipeline import checks
 from bayes_ipbw.pipeline.doubts import general
@@ -13,7 +11,9 @@ from bayes_ipbw.pipeline.doubts.limits import shipped_limits
 from bayes_ipbw.pipeline.doubts.signs import read_signs
 from bayes_ipbw.results.one_star import FitQuality, Marginal
 from bayes_ipbw.sampling.optimum import Optimum
-from bayes_ipbw.severities import NOTE
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.severities import NOTE
 
 
 def fixed_checks(

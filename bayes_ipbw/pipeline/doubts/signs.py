@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.model.amplitudes import curve_features
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.priors import MassPrior, TemperaturePrior
@@ -12,6 +11,7 @@ from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics.layout import PER_BAND, picking, vector_size
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.sampling.optimum import Optimum
+from bayes_ipbw.support.arrays import Array
 
 MINIMUM_LIGHT = np.linspace(0.5, 0.8, 7)
 """Phases from maximum light at which stars of one class are most alike in colour."""

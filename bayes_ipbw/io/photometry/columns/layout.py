@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.arrays import Array
 from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.photometry.columns.roles import (
     KINDS,
@@ -20,7 +19,8 @@ from bayes_ipbw.io.photometry.columns.surveys import Survey, header_keys, survey
 from bayes_ipbw.io.tables.cells import JANSKYS, key, listing, split_unit
 from bayes_ipbw.io.tables.header import Recogniser
 from bayes_ipbw.io.tables.sheet import Sheet
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 _LARGEST_USUAL_ERROR = 0.25  # mag
 _FRAME = re.compile(r"(?i)\.(fits?|fts|fz)\b")

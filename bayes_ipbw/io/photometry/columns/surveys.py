@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.arrays import Mask
 from bayes_ipbw.io.photometry.bands import SYSTEMS_IN_NAMES, BandNames
 from bayes_ipbw.io.photometry.columns.roles import CLOCKS, Role, classify
 from bayes_ipbw.io.tables.cells import key, split_unit
 from bayes_ipbw.io.tables.sheet import Sheet
+from bayes_ipbw.support.arrays import Mask
 
 _BROKER_PREFIX = re.compile(r"(?i)^[idr]:")  # as in Fink's i:magpsf
 

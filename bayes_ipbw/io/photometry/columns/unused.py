@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.photometry.opening import OpenTable
 from bayes_ipbw.io.tables.cells import words
-from bayes_ipbw.messages import Notice
+from bayes_ipbw.support.messages import Notice
 
 _BAND = re.compile(r".*(filt(er)?|band)s?(id|name|code|no|num|number)?|fid|f")
 _FLAG = re.compile(r"flag|flg|qual|reject|^bad|blend|saturat|grade|valid|outlier|mask|^good|^use$")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -42,3 +42,14 @@ def as_words(value: str | Iterable[str]) -> tuple[str, ...]:
 def robust_scatter(values: Array) -> float:
     """Return the median absolute deviation, scaled to a Gaussian's sigma."""
     return float(1.4826 * np.median(np.abs(values - np.median(values))))
+
+
+def gaussian_draws(covariance: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return (count, size) draws about zero, which a seed makes the same on any processor.
+
+    They use the symmetric root of the covariance, which is unique. Its eigenvectors are not: where
+    eigenvalues repeat, rounding picks them.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+    return rng.standard_normal((count, len(root))) @ root

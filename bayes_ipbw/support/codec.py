@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import cattrs
 from cattrs.gen import make_dict_structure_fn, make_dict_unstructure_fn, override
 
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 Record = TypeVar("Record")
 

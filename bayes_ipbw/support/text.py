@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bayes_ipbw.files import PathLike
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.files import PathLike
+from bayes_ipbw.support.messages import InputError
 
 MAX_BYTES = 500_000_000
 

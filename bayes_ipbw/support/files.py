@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.messages import InputError
+from bayes_ipbw.support.messages import InputError
 
 PathLike = str | os.PathLike[str]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bayes_ipbw.severities import CAUTION, NOTE, SEVERE, SEVERITIES, WORST_FIRST
+from bayes_ipbw.support.severities import CAUTION, NOTE, SEVERE, SEVERITIES, WORST_FIRST
 
 GOOD, DO_NOT_QUOTE = "good", "do-not-quote"
 LEVELS = (GOOD, CAUTION, DO_NOT_QUOTE)

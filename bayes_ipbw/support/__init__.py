@@ -1,0 +1,1 @@
+"""What every layer uses: refusals and warnings, arrays and units, files and their codecs."""
