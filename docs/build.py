@@ -1,7 +1,8 @@
-"""Remake the manual's pictures from the tutorial's code, and api.md from the docstrings."""
+"""Remake what the manual generates: api.md, warnings.md and the tutorial's pictures."""
 
 import contextlib
 import inspect
+import itertools
 import re
 import shutil
 import tempfile
@@ -12,6 +13,7 @@ import matplotlib
 from PIL import Image
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.support.messages import warning_table
 
 DOCS = Path(__file__).resolve().parent
 
@@ -78,8 +80,33 @@ def api_reference() -> str:
     return "\n".join(parts + [_entry(f"plot.{n}", getattr(ipbw.plot, n)) for n in names])
 
 
+def warnings_reference() -> str:
+    lines = [
+        "# Warnings",
+        "",
+        "Every warning has a stable code, and a severity that sets [the verdict](verdict.md).",
+        "Its message says what was found in your data, and ends with the advice below.",
+        "`python docs/build.py` writes this page from `bayes_ipbw/support/warnings.toml`.",
+    ]
+    for heading, rows in itertools.groupby(warning_table().items(), lambda item: item[1].heading):
+        lines += [
+            "",
+            f"## {heading}",
+            "",
+            "| code | severity | meaning | advice |",
+            "|---" * 4 + "|",
+        ]
+        for code, row in rows:
+            advice = re.sub(r"--[a-z-]+", r"`\g<0>`", row.advice)
+            lines.append(f"| `{code}` | {row.severity} | {row.meaning} | {advice} |")
+    return "\n".join(lines) + "\n"
+
+
+GENERATED = {"api.md": api_reference, "warnings.md": warnings_reference}
+
 if __name__ == "__main__":
-    (DOCS / "api.md").write_text(api_reference(), "utf-8")
+    for page, make in GENERATED.items():
+        (DOCS / page).write_text(make(), "utf-8")
     (DOCS / "images").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         for picture in run_tutorial(Path(scratch)):

@@ -49,6 +49,7 @@ def test_the_tutorial_gives_vector_figures_and_a_paper_that_compiles(folder):
     assert "Sodor2009" in (folder / "paper.bbl").read_text()
 
 
-def test_the_api_reference_is_that_of_the_docstrings():
-    written = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert written == BUILD["api_reference"](), "run: python docs/build.py"
+@pytest.mark.parametrize("page", BUILD["GENERATED"])
+def test_the_generated_pages_are_current(page):
+    written = (ROOT / "docs" / page).read_text("utf-8")
+    assert written == BUILD["GENERATED"][page](), "run: python docs/build.py"

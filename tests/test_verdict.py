@@ -1,12 +1,11 @@
 """Severities, the verdict, and the checks behind it."""
 
 import json
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ROOT, listed_star
+from support import listed_star
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.verdicts import faults
@@ -21,7 +20,6 @@ from bayes_ipbw.report.html import fragment
 from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.results import summary_format
 from bayes_ipbw.support.messages import Notice, Verdict, distinct
-from bayes_ipbw.support.severities import SEVERITIES
 
 
 def judge(star, **options):
@@ -43,13 +41,6 @@ def test_the_worst_warning_decides_and_notes_do_not():
     assert Verdict.of([note, doubt]) == Verdict("caution", ("blazhko",))
     assert Verdict.of([doubt, severe]) == Verdict("do-not-quote", ("type-doubt", "blazhko"))
     assert Verdict.of([Notice("from-a-later-release", "")]).level == "caution"
-
-
-def test_every_code_has_a_severity_and_a_place_in_the_manual():
-    source = "".join(file.read_text("utf-8") for file in (ROOT / "bayes_ipbw").rglob("*.py"))
-    assert set(re.findall(r'Notice\(\s*"([a-z-]+)"', source)) <= SEVERITIES.keys()
-    manual = "".join(file.read_text("utf-8") for file in (ROOT / "docs").glob("*.md"))
-    assert [code for code in SEVERITIES if f"`{code}`" not in manual] == []
 
 
 def test_the_verdict_comes_first_and_survives_storage(result, tmp_path):

@@ -1,9 +1,16 @@
-"""The two ways in which the package objects: it refuses input, or it doubts a result."""
+"""The two ways in which the package objects: it refuses input, or it warns of a result.
 
+Every warning has a row in ``warnings.toml``, with its severity and its advice.
+"""
+
+import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
-from bayes_ipbw.support.severities import CAUTION, NOTE, SEVERE, SEVERITIES, WORST_FIRST
+NOTE, CAUTION, SEVERE = "note", "caution", "severe"
+WORST_FIRST = (SEVERE, CAUTION, NOTE)
 
 GOOD, DO_NOT_QUOTE = "good", "do-not-quote"
 LEVELS = (GOOD, CAUTION, DO_NOT_QUOTE)
@@ -11,6 +18,27 @@ LEVELS = (GOOD, CAUTION, DO_NOT_QUOTE)
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and what to do about it."""
+
+
+@dataclass(frozen=True)
+class WarningRow:
+    """What holds for every warning of one code. ``warnings.toml`` explains the fields."""
+
+    heading: str
+    severity: str
+    meaning: str
+    advice: str = ""
+
+
+@cache
+def warning_table() -> dict[str, WarningRow]:
+    """Return the row of each code."""
+    headings = tomllib.loads(Path(__file__).with_name("warnings.toml").read_text("utf-8"))
+    return {
+        code: WarningRow(heading, **row)
+        for heading, rows in headings.items()
+        for code, row in rows.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -27,12 +55,23 @@ class Notice:
 
     def __post_init__(self) -> None:
         if self.severity not in WORST_FIRST:
-            object.__setattr__(self, "severity", SEVERITIES.get(self.code, CAUTION))
+            row = warning_table().get(self.code)  # A user's own code has none.
+            object.__setattr__(self, "severity", row.severity if row else CAUTION)
 
     @property
     def is_note(self) -> bool:
         """Whether it is routine, and so no reason for doubt."""
         return self.severity == NOTE
+
+
+def warn(code: str, finding: str, *, severe: bool = False) -> Notice:
+    """Return the warning of a code: what was found, in whole sentences, then the table's advice.
+
+    ``severe`` is for a check that has a second, higher threshold. A code that is not in the table
+    raises KeyError.
+    """
+    row = warning_table()[code]
+    return Notice(code, f"{finding} {row.advice}".rstrip(), SEVERE if severe else row.severity)
 
 
 @dataclass(frozen=True)
@@ -49,10 +88,10 @@ class Verdict:
     @classmethod
     def of(cls, notices: Iterable[Notice]) -> "Verdict":
         """Return the verdict that the worst of the warnings calls for."""
-        if not (doubts := [notice for notice in distinct(notices) if not notice.is_note]):
+        if not (serious := [notice for notice in distinct(notices) if not notice.is_note]):
             return cls(GOOD)
-        level = DO_NOT_QUOTE if doubts[0].severity == SEVERE else CAUTION
-        return cls(level, tuple(dict.fromkeys(notice.code for notice in doubts)))
+        level = DO_NOT_QUOTE if serious[0].severity == SEVERE else CAUTION
+        return cls(level, tuple(dict.fromkeys(notice.code for notice in serious)))
 
     def __str__(self) -> str:
         return f"{self.level} ({', '.join(self.reasons)})" if self.reasons else self.level
