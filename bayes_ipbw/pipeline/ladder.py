@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import WEIGHTS, Settings
-from bayes_ipbw.physics.quantities import MAIN, describe
+from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline import laplace
 from bayes_ipbw.results.one_star import Estimate, Ladder
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
@@ -41,11 +41,7 @@ def _intervals(posterior: LogPosterior, optimum: Optimum) -> dict[str, Estimate]
     found = laplace.estimates(posterior, optimum)
     if not all(found[name][1] < _WIDEST for name in MAIN):
         return None
-    factors = {name: (found[name][0], float(np.exp(found[name][1]))) for name in MAIN}
-    return {
-        name: Estimate(value, value / factor, value * factor, describe(name).unit)
-        for name, (value, factor) in factors.items()
-    }
+    return {name: laplace.as_estimate(name, *found[name]) for name in MAIN}
 
 
 def _gaussian_at(posterior: LogPosterior, best: dict[str, Array]) -> Optimum:

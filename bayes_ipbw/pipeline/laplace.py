@@ -1,14 +1,11 @@
 """What the Gaussian approximation at the optimum tells: where the precision comes from."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.physics.quantities import describe, is_result
 from bayes_ipbw.results.one_star import Estimate, PriorEffect, WithoutPrior
-from bayes_ipbw.sampling.optimum import Optimum, find_modes
+from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.target import difference_points
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice
@@ -17,6 +14,9 @@ DOMINATED_BELOW = 0.5
 """A prior dominates a quantity if less than this share of its precision is the data's."""
 
 TENSION_LIMIT = 2.5
+
+Estimates = dict[str, tuple[float, float]]
+"""Each quantity at the optimum, and its error: of the natural log, or in mag or dex."""
 
 _LOGARITHMS = ("abs_mag", "logg")
 
@@ -48,7 +48,7 @@ def gradients(posterior: LogPosterior, optimum: Optimum) -> dict[str, tuple[floa
     return found
 
 
-def estimates(posterior: LogPosterior, optimum: Optimum) -> dict[str, tuple[float, float]]:
+def estimates(posterior: LogPosterior, optimum: Optimum) -> Estimates:
     """Return each quantity at the optimum, and its error, in the units of :func:`gradients`."""
     return {
         name: (value, float(np.sqrt(slope @ optimum.point_covariance @ slope)))
@@ -56,64 +56,53 @@ def estimates(posterior: LogPosterior, optimum: Optimum) -> dict[str, tuple[floa
     }
 
 
-def prior_effects(
-    posterior: LogPosterior, optimum: Optimum
-) -> tuple[PriorEffect | None, PriorEffect | None, list[Notice]]:
-    """Fit again without the prior on mass, and without that on T_eff; return what each does."""
-    settings = posterior.settings
-    effects: dict[str, PriorEffect] = {}
-    if settings.uses_mass_prior:
-        effects["mass"] = _effect(posterior, optimum, *without_mass_prior(posterior, optimum))
-    if settings.uses_temperature_prior(posterior.model.star.pulsator):
-        free = _refitted(posterior, optimum, settings.without_temperature_prior())
-        effects["temperature"] = _effect(posterior, optimum, *free)
-    notices = []
-    for name, effect in effects.items():
-        alone = effect.without
-        if effect.tension_sigma > TENSION_LIMIT and alone.teff:
-            message = (
-                f"The data and the prior on {name} disagree by {effect.tension_sigma:.1f} sigma: "
-                f"without it the distance is about {alone.distance.median:.0f} pc, the mass "
-                f"{alone.mass.median:.2f} M_sun and T_eff {alone.teff.median:.0f} K. Check the "
-                f"data and --ebv, and compare with --no-{name}-prior."
-            )
-            notices.append(Notice(f"{name}-prior-tension", message))
-    return effects.get("mass"), effects.get("temperature"), notices
+def as_estimate(name: str, value: float, error: float) -> Estimate:
+    """Return the 68% interval of a quantity whose error is fractional."""
+    factor = float(np.exp(error))
+    return Estimate(value, value / factor, value * factor, describe(name).unit)
 
 
-def _refitted(
-    posterior: LogPosterior, optimum: Optimum, settings: Settings
-) -> tuple[LogPosterior, Optimum]:
-    free = posterior.changed(settings)
-    return free, find_modes(free, [optimum.point])[0]
-
-
-@lru_cache(maxsize=1)  # A catalogue's record asks for it again.
-def without_mass_prior(posterior: LogPosterior, optimum: Optimum) -> tuple[LogPosterior, Optimum]:
-    """Return the posterior without the prior on mass, and its optimum."""
-    return _refitted(posterior, optimum, posterior.settings.without_mass_prior())
-
-
-def _effect(
-    posterior: LogPosterior, optimum: Optimum, free: LogPosterior, free_optimum: Optimum
-) -> PriorEffect:
-    held, loose = estimates(posterior, optimum), estimates(free, free_optimum)
+def prior_effect(held: Estimates, free: Estimates, cost: float) -> PriorEffect:
+    """Compare the estimates with a prior and without it, which ``cost`` so much in χ²."""
     share = {
         name: min((held[name][1] / error) ** 2, 1.0) if error else 1.0
-        for name, (_, error) in loose.items()
+        for name, (_, error) in free.items()
     }
-
-    def alone(name: str) -> Estimate:
-        value, factor = loose[name][0], float(np.exp(loose[name][1]))
-        return Estimate(value, value / factor, value * factor, describe(name).unit)
-
-    cost = np.sum(optimum.residuals**2) - np.sum(free_optimum.residuals**2)
     return PriorEffect(
         tuple(name for name in share if share[name] < DOMINATED_BELOW),
         share,
-        WithoutPrior(alone("distance"), alone("mass"), alone("teff")),
-        float(np.sqrt(np.maximum(cost, 0))),
+        WithoutPrior(*(as_estimate(name, *free[name]) for name in ("distance", "mass", "teff"))),
+        max(cost, 0.0) ** 0.5,
     )
+
+
+def check_tension(name: str, effect: PriorEffect | None) -> list[Notice]:
+    """Warn if the data disagree with the prior on mass, or that on temperature."""
+    if not effect or effect.tension_sigma <= TENSION_LIMIT or not effect.without.teff:
+        return []
+    alone = effect.without
+    message = (
+        f"The data and the prior on {name} disagree by {effect.tension_sigma:.1f} sigma: "
+        f"without it the distance is about {alone.distance.median:.0f} pc, the mass "
+        f"{alone.mass.median:.2f} M_sun and T_eff {effect.without.teff.median:.0f} K. Check the "
+        f"data and --ebv, and compare with --no-{name}-prior."
+    )
+    return [Notice(f"{name}-prior-tension", message)]
+
+
+def prior_effects(posterior, optimum):  # type: ignore  # STUB
+    from bayes_ipbw.pipeline.fit import Fit
+
+    fit = Fit(posterior, [optimum])
+    m, t = fit.mass_prior, fit.temperature_prior
+    return m, t, check_tension("mass", m) + check_tension("temperature", t)
+
+
+def without_mass_prior(posterior, optimum):  # type: ignore  # STUB
+    from bayes_ipbw.pipeline.fit import Fit
+
+    fit = Fit(posterior, [optimum]).without_mass_prior
+    return fit.posterior, fit.optimum
 
 
 def error_budget(posterior: LogPosterior, optimum: Optimum) -> dict[str, float]:

@@ -16,7 +16,8 @@ from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.pipeline import summary
-from bayes_ipbw.pipeline.run import sample_and_check
+from bayes_ipbw.pipeline.fit import infer
+from bayes_ipbw.pipeline.run import summarise
 from bayes_ipbw.results.one_star import (
     BlazhkoSummary,
     Change,
@@ -78,9 +79,9 @@ def run_blazhko(
     mean_star, curves, notices = followed.mean, followed.curves, list(followed.notices)
     nodes = Nodes(mean_star, curves, settings)
     model = build_star_model(mean_star, settings)
-    fit = sample_and_check(model, settings, "modulated model" if progress else None, nodes)
-    derived, found = fit.chains.derived, fit.summary.posterior
-    dominated = [name for name, marginal in found.items() if marginal.prior_dominated]
+    fit = infer(model, settings, nodes=nodes, progress="modulated model" if progress else None)
+    common, run = summarise(fit)
+    derived, found, dominated = fit.values, fit.marginals, fit.prior_dominated
     if star.ebv is None and "ebv" in found:
         mean_star = replace(mean_star, ebv=found["ebv"].median)
 
@@ -105,14 +106,14 @@ def run_blazhko(
         notices.append(Notice(code, f"A-D are in doubt at modulation phases {', '.join(where)}."))
     changes = {q: judge_change(derived[f"{q}_nodes"], at, followed) for q in CHANGING}
     record = BlazhkoSummary(
-        **vars(fit.summary.warned(*notices, *_gap_notice(rows, changes, followed.coverage))),
+        **vars(common.warned(*notices, *_gap_notice(rows, changes, followed.coverage))),
         modulation=ModulationSummary(
             **vars(followed.modulation), order=curves.order, depth=nodes.depth
         ),
         changes=changes,
         phases=rows,
     )
-    return record, replace(fit.run, star=star)
+    return record, replace(run, star=star)
 
 
 def _gap_notice(

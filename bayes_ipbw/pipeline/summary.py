@@ -18,11 +18,7 @@ from bayes_ipbw.results.one_star import (
 from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.moves import ENSEMBLES
 from bayes_ipbw.sampling.sampler import WALKERS, Chains
-from bayes_ipbw.sampling.space import ParameterSpace
 from bayes_ipbw.support.arrays import Array
-
-REPEATS_WIDTH, REPEATS_SHIFT = 0.85, 0.5
-"""A posterior only repeats its prior if it is this wide and this close, in the prior's sigmas."""
 
 
 def star_summary(star: Star) -> StarSummary:
@@ -58,15 +54,6 @@ def star_summary(star: Star) -> StarSummary:
         epoch_err=star.epoch_err,
         labels=star.labels,
     )
-
-
-def repeating_priors(space: ParameterSpace, points: Array) -> list[str]:
-    """Return the quantities of which the data have said next to nothing."""
-    scores = space.to_scores(points)
-    idle = (scores.std(axis=0) > REPEATS_WIDTH) & (abs(scores.mean(axis=0)) < REPEATS_SHIFT)
-    return [
-        name.removeprefix("log_") for name, found in zip(space.names, idle, strict=True) if found
-    ]
 
 
 def marginals(

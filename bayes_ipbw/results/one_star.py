@@ -18,6 +18,9 @@ from bayes_ipbw.sampling.convergence import Convergence
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice, Verdict, distinct
 
+_LEVELS = np.array([0.5, 0.16, 0.84, 0.025, 0.975])
+_SMOOTHING = np.linspace(-0.03, 0.03, 13)[:, None] * [1, 1, 1, 0, 0]  # steadies weighted quantiles
+
 
 @cache
 def _versions() -> dict[str, str]:
@@ -71,12 +74,18 @@ class Interval(Estimate):
     sd: float
 
     @classmethod
-    def of(cls, draws: Array, unit: str, **more: Any) -> Self:
+    def of(cls, draws: Array, unit: str, weights: Array | None = None, **more: Any) -> Self:
+        """Summarise draws. Any ``weights`` add up to 1."""
         values = np.asarray(draws, dtype=float)
-        median, low, high, low95, high95 = np.percentile(values, [50, 16, 84, 2.5, 97.5]).tolist()
-        return cls(
-            median, low, high, unit, low95=low95, high95=high95, sd=float(values.std()), **more
-        )
+        if weights is None:
+            quantiles, sd = np.quantile(values, _LEVELS), values.std()
+        else:
+            order = np.argsort(values)
+            below = np.cumsum(weights[order]) - weights[order] / 2
+            quantiles = np.interp(_LEVELS + _SMOOTHING, below, values[order]).mean(axis=0)
+            sd = np.sqrt(weights @ (values - weights @ values) ** 2)
+        median, low, high, low95, high95 = quantiles.tolist()
+        return cls(median, low, high, unit, low95=low95, high95=high95, sd=float(sd), **more)
 
     @property
     def percentiles(self) -> list[float]:
