@@ -8,13 +8,8 @@ import numpy as np
 from bayes_ipbw.calibration.baselines import relation_data
 from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, with_distances
 from bayes_ipbw.calibration.learning import FEWEST_STARS, FOLDS, CalibrationFit
+from bayes_ipbw.model.calibration import Calibration, PaperBias, Reference, WesenheitRelation
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics.calibration import (
-    Calibration,
-    PaperBias,
-    Reference,
-    WesenheitRelation,
-)
 from bayes_ipbw.model.systematics.effects import shared_priors
 from bayes_ipbw.model.systematics.layout import SHARED
 from bayes_ipbw.pipeline.run import sample_star

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_ipbw.calibration import reml
-from bayes_ipbw.model.systematics.calibration import Calibration
+from bayes_ipbw.model.calibration import Calibration
 from bayes_ipbw.model.systematics.effects import COLOUR_TERMS
 from bayes_ipbw.pulsators import Pulsator
 

@@ -11,9 +11,8 @@ from bayes_ipbw.calibration import reml
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.kinship import with_kin
 from bayes_ipbw.calibration.linearise import OUTLIER_TAIL, linearise
+from bayes_ipbw.model.calibration import Calibration, Relearned, SeenStar, shipped_calibration
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics.calibration import Calibration, Fold, Teacher
-from bayes_ipbw.model.systematics.calibration_file import shipped_calibration
 from bayes_ipbw.model.systematics.covariance import atmosphere_choices
 from bayes_ipbw.model.systematics.effects import shared_priors
 from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
@@ -128,7 +127,7 @@ class CalibrationFit:
                 part.mean[part.spans[n]] if n in part.spans else 0 * found.mean[found.spans[n]]
                 for n in names
             ]
-            parts.append(Fold(np.concatenate(mean), _predictive_scales(part)))
+            parts.append(Relearned(np.concatenate(mean), _predictive_scales(part)))
 
         models = [known.model for known in kept]
         bands = sorted({b for m in models for b in m.star.bands}, key=self.grid.wavelength)
@@ -148,7 +147,7 @@ class CalibrationFit:
             scales=_predictive_scales(found),
             scale_errors={n: round(found.scale_errors[n], 3) for n in _learned_scales(found)},
             surveys=_zero_points(found, kept),
-            teachers=tuple(Teacher(k.name, fold_of[k], k.model.signature) for k in kept),
+            teachers=tuple(SeenStar(k.name, fold_of[k], k.model.signature) for k in kept),
             folds=tuple(parts),
             ranges={name: (round(min(at), 4), round(max(at), 4)) for name, at in seen.items()},
         )
