@@ -41,7 +41,7 @@ def test_the_kind_of_a_diameter(write):
         (read_diameters, "phase,diameter,wavelength\n0.1,1.5,2.2\n", "may be of uniform discs"),
         (read_diameters, "phase,diameter,kind\n0.1,1.5,ring\n", "Write UD or LD"),
         (read_diameters, "phase,theta_ud,wavelength\n0.1,1.5,22000\n", "wavelength of 22000"),
-        (read_diameters, "phase,diameter\n0.1,-99\n", "diameter of -99"),
+        (read_diameters, "phase,diameter\n0.1,-99\n", "no usable diameter: 1 placeholders"),
         (read_diameters, "phase,radius\n0.1,40\n", "column called diameter"),
         (read_temperatures, "teff,err\n6000,50\n", "column called time"),
         (read_temperatures, "phase,teff\n0.1,3.78\n", "Give it in K"),

@@ -11,10 +11,10 @@ from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.photometry.measurements import Measurements, Run
 from bayes_ipbw.io.photometry.opening import OpenTable
 from bayes_ipbw.io.photometry.options import ReadOptions
+from bayes_ipbw.io.photometry.points import Photometry
 from bayes_ipbw.io.photometry.screening import Comparison
 from bayes_ipbw.io.photometry.sources import list_sources
-from bayes_ipbw.io.photometry.times import TimeScale
-from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.photometry.times import TimeScale, Timing
 from bayes_ipbw.io.tables.cells import listing, star_key
 from bayes_ipbw.io.tables.sheet import check_rows
 from bayes_ipbw.support.messages import InputError, Notice
@@ -45,7 +45,8 @@ def open_tables(sources: Any, options: ReadOptions, bands: BandNames) -> Iterato
 
 def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) -> Photometry:
     """Sift the tables, and put their points on one time scale."""
-    scale, comparison = TimeScale(options), Comparison(options.comparison)
+    timing, comparison = Timing.of(options), Comparison(options.comparison)
+    scale = TimeScale(timing)
     tables = [Measurements(table, options, bands, comparison) for table in opened]
 
     # Files of one band each explain one another: star_v.dat makes star_i.dat Cousins I.
@@ -64,6 +65,7 @@ def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) ->
         )
     comparison.require_used()
     phased = _all_phased(runs)
+    _refuse_single_precision(runs)
     times = [run.times.values for run in runs] if phased else scale.align([r.times for r in runs])
     chosen = bands.choose(options.bands, present) if options.bands else set(present)
     stars = {star_key(table.star): table.star for table in tables if table.star}
@@ -78,6 +80,7 @@ def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) ->
         phased=phased,
         name=options.name or next(iter(stars.values()), None),
         labels=_labels(tables),
+        timing=timing.with_series([run.times for run in runs]),
     )
     points = everything.select(np.isin(everything.band, [bands.known.index(b) for b in chosen]))
     _refuse_constant(points)
@@ -107,6 +110,16 @@ def _refuse_constant(points: Photometry) -> None:
             raise InputError(
                 f"The light curve is constant: all {len(mag)} points in {band} are {mag[0]:g} mag. "
                 "Choose the star's own magnitudes with --columns, or other bands with --bands."
+            )
+
+
+def _refuse_single_precision(runs: Sequence[Run]) -> None:
+    for run in runs:
+        if run.times.have_single_precision():
+            raise InputError(
+                f"The times in {run.times.title} are rounded to a quarter of a day or more, too "
+                "coarse to phase a pulsation. Single precision does that to Julian dates; export "
+                "them again in double precision, with five decimals."
             )
 
 

@@ -29,6 +29,7 @@ _NEAR = 1000
 _SHORT_SPAN = 10
 # All that a 32-bit Julian date keeps of the day, and how that is printed.
 _SINGLE_PRECISION = {0, 0.25, 0.5, 0.75, 0.2, 0.8}
+_TENTHS = {tenths / 10 for tenths in range(11)}
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:(\.\d+)|[T\s]+(\d\d?:.+))?")
 
 
@@ -88,9 +89,18 @@ class Times:
     title: str
     place: Place | None = None
 
+    def are_rounded_to(self, fractions: set[float]) -> bool:
+        """Tell whether there are many, and they have only these fractions of a day."""
+        sample = self.values[:: len(self.values) // 1000 + 1]
+        return len(sample) > 10 and set(np.round(sample % 1, 6).tolist()) <= fractions
+
+    def have_single_precision(self) -> bool:
+        """Tell Julian dates that have been through 32 bits."""
+        return self.are_rounded_to(_SINGLE_PRECISION) and bool(self.values.min() > _FULL[0])
+
 
 @dataclass
-class _Stretch:
+class _Part:
     """Times that share an origin: nearly always a whole series."""
 
     series: int
@@ -105,10 +115,21 @@ class _Stretch:
         return f"{self.title} from {self.first:.1f} to {self.last:.1f}"
 
 
-class TimeScale:
-    """Puts all series on one scale, and keeps the log and notices of doing so."""
+@dataclass(frozen=True)
+class Timing:
+    """What a star's light curves settle about times, for all its measurements.
 
-    def __init__(self, options: ReadOptions) -> None:
+    ``stated`` is from --time-system, and ``place`` is in degrees. ``counting`` is that of the
+    light curves' own clocks, which matters if their origin stayed unknown.
+    """
+
+    stated: Clock | None = None
+    place: Place | None = None
+    counting: str = ""
+
+    @classmethod
+    def of(cls, options: ReadOptions) -> "Timing":
+        """Return what the user's options say."""
         system = str(options.time_system).strip().lower() if options.time_system else None
         if system not in (None, *TIME_SYSTEMS):
             raise InputError(
@@ -116,37 +137,76 @@ class TimeScale:
             )
         if (options.ra is None) != (options.dec is None):
             raise InputError("Give both --ra and --dec, or neither.")
-        self._stated = CLOCKS[system] if system else None
-        self._place = (
+        place = (
             None if options.ra is None else (right_ascension(options.ra), declination(options.dec))
         )
+        return cls(CLOCKS[system] if system else None, place)
+
+    def with_series(self, series: Sequence[Times]) -> "Timing":
+        """Add what the light curves themselves say."""
+        places = [times.place for times in series if times.place]
+        countings = {times.clock.counting for times in series}
+        counting = countings.pop() if len(countings) == 1 else ""
+        return Timing(self.stated, self.place or next(iter(places), None), counting)
+
+
+class TimeScale:
+    """Puts all series on one scale, and keeps the log and notices of doing so."""
+
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
+        self._stated, self._place = timing.stated, timing.place
         self.log: list[str] = []
         self.notices: list[Notice] = []
 
     def align(self, series: Sequence[Times]) -> list[Array]:
         """Return full heliocentric Julian dates, as far as the series allow."""
-        stretches = [part for index, times in enumerate(series) for part in self._cut(index, times)]
-        self._settle_origins(stretches)
+        parts = self._parts(series)
+        self._settle_origins(parts)
+        return self._corrected(series, parts)
+
+    def align_with(self, series: Sequence[Times], light_curves: Array) -> list[Array]:
+        """Return times on the scale of light curves that are aligned already.
+
+        Times that cannot be tied to them keep their own origin, with a warning.
+        """
+        first, last = float(light_curves.min()), float(light_curves.max())
+        clock = Clock(True, self._timing.counting)
+        origin = _stated_origin(first, clock)
+        anchor = _Part(-1, np.array([], bool), first, last, clock, "the light curves", origin)
+        parts = self._parts(series)
+        try:
+            self._settle_origins([anchor, *parts])
+        except InputError as error:
+            self.notices.append(Notice("time-origin-assumed", str(error)))
+            return self.align(series)
+        return [times - (anchor.origin or 0) for times in self._corrected(series, parts)]
+
+    def _parts(self, series: Sequence[Times]) -> list[_Part]:
+        return [part for index, times in enumerate(series) for part in self._cut(index, times)]
+
+    def _corrected(self, series: Sequence[Times], parts: list[_Part]) -> list[Array]:
+        """Add each part's origin, and its light time."""
         aligned = [times.values.copy() for times in series]
         uncorrected = []
-        for stretch in stretches:
-            times = aligned[stretch.series][stretch.rows] + (stretch.origin or 0)
-            if stretch.clock.heliocentric is False:
-                place = self._place or series[stretch.series].place
-                if place and stretch.origin is not None:
+        for part in parts:
+            times = aligned[part.series][part.rows] + (part.origin or 0)
+            if part.clock.heliocentric is False:
+                place = self._place or series[part.series].place
+                if place and part.origin is not None:
                     times += heliocentric_correction(times, *place)
                     self.log.append("Applied the heliocentric correction.")
-                elif place and _REDUCED[0] < stretch.first < _REDUCED[1]:
+                elif place and _REDUCED[0] < part.first < _REDUCED[1]:
                     # JD − 2400000 or MJD: the half day between them changes it by 4 s at most.
                     times += heliocentric_correction(times + 2400000, *place)
                     self.log.append("Applied the heliocentric correction.")
                 else:
-                    uncorrected.append(stretch)
-            aligned[stretch.series][stretch.rows] = times
-        self._doubt(aligned, uncorrected)
+                    uncorrected.append(part)
+            aligned[part.series][part.rows] = times
+        self._warn_of_light_time(aligned, uncorrected)
         return aligned
 
-    def _cut(self, index: int, times: Times) -> list[_Stretch]:
+    def _cut(self, index: int, times: Times) -> list[_Part]:
         """Split a series where it leaps from one way of counting days to another."""
         values, clock = times.values, times.clock
         self._check_digits(times)
@@ -162,78 +222,68 @@ class TimeScale:
                 f"The times in {times.title} run from {values.min():.6g} to {values.max():.6g}, "
                 "so they cannot be days. Give Julian dates, and check the decimal marks."
             )
-        part = np.searchsorted(edges, values, side="right")
-        stretches = []
-        for rows in (part == number for number in range(len(edges) + 1)):
+        which = np.searchsorted(edges, values, side="right")
+        parts = []
+        for rows in (which == number for number in range(len(edges) + 1)):
             first, last = float(values[rows].min()), float(values[rows].max())
             origin = _stated_origin(first, clock)
-            stretches.append(_Stretch(index, rows, first, last, clock, times.title, origin))
-        return stretches
+            parts.append(_Part(index, rows, first, last, clock, times.title, origin))
+        return parts
 
-    def _settle_origins(self, stretches: list[_Stretch]) -> None:
+    def _settle_origins(self, parts: list[_Part]) -> None:
         """Find the missing origins, unless all the times seem to share one."""
-        starts = sorted(stretch.first for stretch in stretches)
-        unknown = [stretch for stretch in stretches if stretch.origin is None]
-        if len(unknown) == len(stretches) and all(np.diff(starts) < _LONGEST_GAP):
-            early = min(stretches, key=lambda stretch: stretch.last)
-            late = max(stretches, key=lambda stretch: stretch.first)
+        starts = sorted(part.first for part in parts)
+        unknown = [part for part in parts if part.origin is None]
+        if len(unknown) == len(parts) and all(np.diff(starts) < _LONGEST_GAP):
+            early = min(parts, key=lambda part: part.last)
+            late = max(parts, key=lambda part: part.first)
             if late.first > early.last + _NEAR:
                 message = f"Took {early} and {late} to count from the same day."
                 self.notices.append(Notice("time-origin-assumed", message))
             return
-        for stretch in unknown:
-            if stretch.clock.counting == "jd" and _REDUCED[0] < stretch.first < _REDUCED[1]:
-                stretch.origin = 2400000.0
-        for stretch in unknown:
-            if stretch.origin is None and not self._guess_origin(stretch, stretches):
-                others = (other for other in stretches if other is not stretch)
-                other = max(others, key=lambda other: abs(other.first - stretch.first))
+        for part in unknown:
+            if part.clock.counting == "jd" and _REDUCED[0] < part.first < _REDUCED[1]:
+                part.origin = 2400000.0
+        for part in unknown:
+            if part.origin is None and not self._guess_origin(part, parts):
+                others = (other for other in parts if other is not part)
+                other = max(others, key=lambda other: abs(other.first - part.first))
                 raise InputError(
-                    f"Cannot put these times on one scale: {stretch}, and {other}. Write full "
+                    f"Cannot put these times on one scale: {part}, and {other}. Write full "
                     "Julian dates, or say how they count with --time-system or a column name "
                     "such as MJD or HJD-2450000."
                 )
             self.notices.append(
-                Notice("time-origin-assumed", f"Took {stretch} for JD − {stretch.origin:.0f}.")
+                Notice("time-origin-assumed", f"Took {part} for JD − {part.origin:.0f}.")
             )
 
     @staticmethod
-    def _guess_origin(stretch: _Stretch, stretches: list[_Stretch]) -> bool:
+    def _guess_origin(part: _Part, parts: list[_Part]) -> bool:
         """Try JD − 2450000, the usual way to come to four digits."""
-        first, last = stretch.first + 2450000, stretch.last + 2450000
-        if stretch.clock.counting != "mjd" and any(
+        first, last = part.first + 2450000, part.last + 2450000
+        if part.clock.counting != "mjd" and any(
             other.origin is not None
             and first < other.last + other.origin + _NEAR
             and last > other.first + other.origin - _NEAR
-            for other in stretches
+            for other in parts
         ):
-            stretch.origin = 2450000.0
-        return stretch.origin is not None
+            part.origin = 2450000.0
+        return part.origin is not None
 
-    def _doubt(self, aligned: list[Array], uncorrected: list[_Stretch]) -> None:
+    def _warn_of_light_time(self, aligned: list[Array], uncorrected: list[_Part]) -> None:
         times = np.concatenate(aligned)
         if uncorrected and np.ptp(times) > _SHORT_SPAN:
             fix = "Give full Julian dates" if self._place else "Give --ra and --dec"
-            titles = listing(dict.fromkeys(stretch.title for stretch in uncorrected), 3, 200)
+            titles = listing(dict.fromkeys(part.title for part in uncorrected), 3, 200)
             message = (
-                f"The times in {titles} are not heliocentric, which blurs the light curve by up "
+                f"The times in {titles} are not heliocentric, which shifts them by up "
                 f"to 8 minutes either way. {fix} to have them corrected."
             )
             self.notices.append(Notice("not-heliocentric", message))
 
     def _check_digits(self, times: Times) -> None:
         """Look at times as they were written, before any correction hides their rounding."""
-        sample = times.values[:: len(times.values) // 1000 + 1]
-        if len(sample) <= 10:
-            return
-        fractions = set(np.round(sample % 1, 6).tolist())
-        if fractions <= _SINGLE_PRECISION and sample.min() > _FULL[0]:
-            raise InputError(
-                f"The times in {times.title} are rounded to a quarter of a day or more, too coarse "
-                "to phase a pulsation. Single precision does that to Julian dates; export them "
-                "again in double precision, with five decimals."
-            )
-        if fractions <= {tenths / 10 for tenths in range(11)}:
+        if times.are_rounded_to(_TENTHS) or times.have_single_precision():
             message = (
                 f"The times in {times.title} are rounded to 0.1 day or more, too coarse to phase "
                 "a pulsation. A spreadsheet may have cut their digits."

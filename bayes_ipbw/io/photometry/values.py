@@ -1,16 +1,17 @@
 """A series' magnitudes and errors in every row, from magnitudes, fluxes or differences."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ipbw.io.photometry.columns.layout import Series
+from bayes_ipbw.io.photometry.columns.surveys import Survey
 from bayes_ipbw.io.photometry.opening import OpenTable
 from bayes_ipbw.io.photometry.options import ReadOptions
 from bayes_ipbw.io.tables.cells import JANSKYS, MISSING, listing
-from bayes_ipbw.io.tables.sheet import Numbers
+from bayes_ipbw.io.tables.sheet import Numbers, Sheet
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array, Mask, as_float
 from bayes_ipbw.support.messages import InputError, Notice
@@ -20,8 +21,8 @@ _MAG_PER_LN_FLUX = 2.5 / np.log(10)
 _AB_MAGNITUDE_OF_1_JY = 8.9
 # Values beyond these, such as 99.999 and ASAS's 29.999, stand for "not measured".
 _MAGNITUDES = (-9.0, 29.99)
-_MOST_UNREADABLE = 0.2
 _MOST_NEGATIVE = 0.05  # of the fluxes, by over three times their errors
+_MOST_UNREADABLE = 0.2
 _TRUE = re.compile(r"(?i)t|true|y|yes|x|bad|reject|rejected|outlier|[*<>]|-?[0x.,]*[1-9].*")
 _FALSE = re.compile(r"(?i)f|false|n|no|ok|good|[-0x.,]+")
 
@@ -44,48 +45,20 @@ class Values(NamedTuple):
         return Values(self.mag + sign * colour.mag, np.hypot(*usable), rejects, self.differential)
 
 
-class ValueReader:
-    """Reads the series of one table, and keeps the notices of doing so."""
+class CellReader:
+    """Reads the numbers and the flags of one table, and keeps the notices of doing so."""
 
-    def __init__(self, table: OpenTable, options: ReadOptions) -> None:
-        self._sheet, self._survey, self._options = table.sheet, table.survey, options
-        self._rejects = [(rule.why, rule.rows(table.sheet)) for rule in table.survey.rejects]
+    def __init__(self, sheet: Sheet, survey: Survey) -> None:
+        self._sheet = sheet
+        self._rejects = [(rule.why, rule.rows(sheet)) for rule in survey.rejects]
         self.notices: list[Notice] = []
 
-    def read(self, series: Series, bands: Sequence[str | None]) -> Values:
-        """Return a series' values; ``bands`` are those that its rows have."""
-        sheet = self._sheet
-        cells, read = sheet.columns[series.value], sheet.numbers(series.value)
-        limit = np.zeros(len(sheet), dtype=bool)
-        limit[read.unreadable] = [str(cell)[:1] in "<>" for cell in cells[read.unreadable]]
-        mag, unreadable = self.checked(series.value, read, excused=limit)
-        err = self._errors(series)
-        rejects = {
-            "empty": np.isnan(mag) & ~read.unreadable,
-            "fainter-than limits": limit | self._marked(series.limits),
-            "with an unreadable value": unreadable,
-        }
-        if series.kind == "flux":
-            self._refuse_differences(series, mag)
-            rejects["with a flux that is not positive"] = mag <= 0
-            mag = self._zero_point(series, bands) + _magnitudes(mag)
-        elif series.reference is not None and series.sign is not None:
-            sign = np.where(sheet.holds(series.sign, "t", "true", "1", "1.0"), 1, -1)
-            change, reference = 10 ** (-0.4 * np.abs(mag)), self._column(series.reference)
-            flux = np.where(reference > 0, 10 ** (-0.4 * np.abs(reference)), np.nan) + sign * change
-            mag, err = _magnitudes(flux), err * change / np.where(flux > 0, flux, np.nan)
-        if series.kind == "colour":
-            rejects["placeholders"] = np.abs(mag) >= LARGEST_COLOUR_OR_ERROR
-        else:
-            rejects["placeholders"] = (mag <= _MAGNITUDES[0]) | (mag >= _MAGNITUDES[1])
-            if np.count_nonzero(np.abs(mag) < 3) == np.count_nonzero(mag == 0):
-                rejects["placeholders"] |= mag == 0
-        rejects["flagged"] = self._marked(series.flags)
+    def rejected(self, flags: Iterable[int], earlier: dict[str, Mask]) -> dict[str, Mask]:
+        """Add the rows that flags and the survey's rules set aside to ``earlier`` ones."""
+        rejects = earlier | {"flagged": self._marked(flags)}
         for why, rows in self._rejects:
             rejects[why] = rejects.get(why, False) | rows
-        rule = self._survey.differential_rows
-        differential = rule.rows(sheet) if rule else np.full(len(sheet), series.differential)
-        return Values(mag, err, rejects, differential)
+        return rejects
 
     def checked(self, column: int, read: Numbers, excused: Mask | None = None) -> Numbers:
         """Report a few unreadable cells, and refuse a column that has many."""
@@ -101,10 +74,11 @@ class ValueReader:
             self.notices.append(Notice("unreadable-cells", message))
         return Numbers(read.values, unreadable)
 
-    def _column(self, column: int) -> Array:
+    def numbers(self, column: int) -> Array:
+        """Return a column's values, NaN where there is none."""
         return self.checked(column, self._sheet.numbers(column)).values
 
-    def _marked(self, columns: tuple[int, ...]) -> Mask:
+    def _marked(self, columns: Iterable[int]) -> Mask:
         """Mark the rows in which any of these columns is true, or a number other than zero."""
         sheet = self._sheet
         marked = np.zeros(len(sheet), dtype=bool)
@@ -125,12 +99,53 @@ class ValueReader:
                 self.notices.append(Notice("unused-column", message))
         return marked
 
+
+class ValueReader(CellReader):
+    """Reads the series of magnitudes of one table."""
+
+    def __init__(self, table: OpenTable, options: ReadOptions) -> None:
+        super().__init__(table.sheet, table.survey)
+        self._survey, self._options = table.survey, options
+
+    def read(self, series: Series, bands: Sequence[str | None]) -> Values:
+        """Return a series' values; ``bands`` are those that its rows have."""
+        sheet = self._sheet
+        cells, read = sheet.columns[series.value], sheet.numbers(series.value)
+        limit = np.zeros(len(sheet), dtype=bool)
+        limit[read.unreadable] = [str(cell)[:1] in "<>" for cell in cells[read.unreadable]]
+        mag, unreadable = self.checked(series.value, read, excused=limit)
+        err = self._errors(series)
+        rejects = {
+            "empty": np.isnan(mag) & ~read.unreadable,
+            "fainter-than limits": limit | self._marked(series.limits),
+            "with an unreadable value": unreadable,
+        }
+        if series.kind == "flux":
+            self._refuse_differences(series, mag)
+            rejects["with a flux that is not positive"] = mag <= 0
+            mag = self._zero_point(series, bands) + _magnitudes(mag)
+        elif series.reference is not None and series.sign is not None:
+            sign = np.where(sheet.holds(series.sign, "t", "true", "1", "1.0"), 1, -1)
+            change, reference = 10 ** (-0.4 * np.abs(mag)), self.numbers(series.reference)
+            flux = np.where(reference > 0, 10 ** (-0.4 * np.abs(reference)), np.nan) + sign * change
+            mag, err = _magnitudes(flux), err * change / np.where(flux > 0, flux, np.nan)
+        if series.kind == "colour":
+            rejects["placeholders"] = np.abs(mag) >= LARGEST_COLOUR_OR_ERROR
+        else:
+            rejects["placeholders"] = (mag <= _MAGNITUDES[0]) | (mag >= _MAGNITUDES[1])
+            if np.count_nonzero(np.abs(mag) < 3) == np.count_nonzero(mag == 0):
+                rejects["placeholders"] |= mag == 0
+        rejects = self.rejected(series.flags, rejects)
+        rule = self._survey.differential_rows
+        differential = rule.rows(sheet) if rule else np.full(len(sheet), series.differential)
+        return Values(mag, err, rejects, differential)
+
     def _errors(self, series: Series) -> Array:
         if series.err is not None:
-            return self._column(series.err)
+            return self.numbers(series.err)
         if series.flux is None or series.flux_err is None:
             return np.full(len(self._sheet), np.nan)
-        flux = self._column(series.flux)
+        flux = self.numbers(series.flux)
         return _MAG_PER_LN_FLUX * self._flux_errors(series) / np.where(flux > 0, flux, np.nan)
 
     def _flux_errors(self, series: Series) -> Array:
@@ -138,7 +153,7 @@ class ValueReader:
         if series.flux is None or series.flux_err is None:
             return np.full(len(self._sheet), np.nan)
         own, wanted = (JANSKYS.get(self._sheet.unit(c)) for c in (series.flux_err, series.flux))
-        return self._column(series.flux_err) * (own / wanted if own and wanted else 1)
+        return self.numbers(series.flux_err) * (own / wanted if own and wanted else 1)
 
     def _refuse_differences(self, series: Series, flux: Array) -> None:
         """A star's flux is negative only within its error."""
@@ -160,7 +175,7 @@ class ValueReader:
         if self._options.flux_zero_point is not None and not series.differential:
             return as_float(self._options.flux_zero_point, "mag", "--flux-zero-point")
         if series.zero_point is not None:
-            return self._column(series.zero_point)
+            return self.numbers(series.zero_point)
         if series.differential:
             return 0.0
         on_ab = all(band in PASSBANDS and PASSBANDS[band].system == "AB" for band in bands if band)

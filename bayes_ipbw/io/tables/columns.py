@@ -12,16 +12,6 @@ from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
 
-def error_names(names: Sequence[str], bare: bool = True) -> tuple[str, ...]:
-    """Return what the error of a column of these names may be called; ``bare`` adds plain err."""
-    return tuple(
-        form.format(name, word)
-        for name in (*names, *[""] * bare)
-        for word in ("err", "error", "sigma", "sig", "unc", "uncertainty", "e")
-        for form in ("{0}_{1}", "{1}_{0}")
-    )
-
-
 def read_columns(
     source: Any,
     roles: Mapping[str, Sequence[str]],

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.photometry.columns.roles import (
     KINDS,
     Clock,
+    Labels,
     Role,
     classify,
     clock_of,
@@ -22,7 +22,7 @@ from bayes_ipbw.io.tables.sheet import Sheet
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
-_LARGEST_USUAL_ERROR = 0.25  # mag
+LARGEST_USUAL_ERROR = 0.25  # mag
 _FRAME = re.compile(r"(?i)\.(fits?|fts|fz)\b")
 _CHOSEN = -1  # the rank of a column that the user named
 
@@ -62,7 +62,7 @@ class Series:
         ]
 
 
-def header_recogniser(bands: BandNames, columns: Mapping[str, str]) -> Recogniser:
+def header_recogniser(bands: Labels, columns: Mapping[str, str]) -> Recogniser:
     """Return a count of the known names in a row, which is zero unless one is a time."""
     chosen = {key(split_unit(name)[0]): role.lower() for role, name in columns.items()}
 
@@ -84,7 +84,12 @@ class Layout:
     """The roles of a table's columns, from their names, the survey and the user in turn."""
 
     def __init__(
-        self, sheet: Sheet, survey: Survey, columns: Mapping[str, str], bands: BandNames
+        self,
+        sheet: Sheet,
+        survey: Survey,
+        columns: Mapping[str, str],
+        bands: Labels,
+        largest_error: float = LARGEST_USUAL_ERROR,
     ) -> None:
         self._sheet, self._bands, self._unit = sheet, bands, survey.unit
         self._preset, ignored = survey.roles(sheet), survey.ignored(sheet)
@@ -98,13 +103,13 @@ class Layout:
         self._pass_over_lookalikes()
         self.roles |= self._preset
         self.chosen: set[str] = set()  # the kinds of role that the user gave or denied
-        if self._all("phase") and "epoch" in sheet.keys:
+        if self.every("phase") and "epoch" in sheet.keys:
             # Beside phases, an epoch is their zero point or a count of cycles.
             self.roles.pop(sheet.keys.index("epoch"), None)
         for role, name in columns.items():
             self._assign(role, split_unit(name)[0])
         if not any(sheet.headings) and not {"time", "phase", "mag", "flux"} & self.chosen:
-            self._by_position()
+            self._by_position(largest_error)
         if not any(role.kind in ("mag", "flux") for role in self.roles.values()):
             self._find_differences()
 
@@ -159,7 +164,7 @@ class Layout:
             old.differential,
         )
 
-    def _by_position(self) -> None:
+    def _by_position(self, largest_error: float) -> None:
         """Take the columns of a table with no header for time, magnitude and error."""
         sheet = self._sheet
         numeric: dict[int, Array] = {}
@@ -180,7 +185,7 @@ class Layout:
         plausible = len(order) == 2
         if len(order) == 3:
             errors = numeric[order[2]]
-            small = np.mean((errors >= 0) & (errors < _LARGEST_USUAL_ERROR)) > 0.5
+            small = np.mean((errors >= 0) & (errors < largest_error)) > 0.5
             plausible = bool(small) or "err" in self.chosen
         if not plausible or len(names) > 2:
             raise InputError(
@@ -207,10 +212,10 @@ class Layout:
         for column, heading in enumerate(self._sheet.headings):
             if role := differential_role(heading, self._bands):
                 values = self._sheet.numbers(column).values
-                if np.mean((values < 0) | (values > _LARGEST_USUAL_ERROR)) > 0.1:
+                if np.mean((values < 0) | (values > LARGEST_USUAL_ERROR)) > 0.1:
                     self.roles[column] = role
 
-    def _all(self, kind: str, label: str = "") -> list[int]:
+    def every(self, kind: str, label: str = "") -> list[int]:
         """Return the columns of a kind that belong to a band or colour, or to none."""
         found = [
             column
@@ -227,7 +232,7 @@ class Layout:
 
     def one(self, kind: str, label: str = "") -> int | None:
         """Return the column that suits a role best."""
-        best = self._best(self._all(kind, label))
+        best = self._best(self.every(kind, label))
         if len(best) > 1:
             role = f"{label}_{kind}" if label else kind
             raise InputError(
@@ -236,10 +241,18 @@ class Layout:
             )
         return best[0] if best else None
 
+    def clock(self, column: int) -> Clock:
+        """Return how a column of times counts, from its heading and its description."""
+        clock = self.roles[column].clock
+        if not self._sheet.is_heliocentric(column):
+            return clock
+        origin = clock.origin or clock_of(self._sheet.descriptions[column]).origin
+        return clock._replace(heliocentric=True, origin=origin)
+
     def series(self) -> list[Series]:
         """Return the table's series: magnitudes or fluxes first, then colours."""
         values = self._values("mag") or self._values("flux")
-        if self._all("band") and self._all("flux") and not self._all("mag"):
+        if self.every("band") and self.every("flux") and not self.every("mag"):
             values = self._values("flux")  # Beside these, a column y or z is not a band.
         if not values:
             raise self._missing("magnitudes or fluxes", "mag=NAME or flux")
@@ -261,13 +274,9 @@ class Layout:
         sheet, role = self._sheet, self.roles[column]
         label = role.label
         time = self._time(column, values)
-        clock = self.roles[time].clock
-        if sheet.is_heliocentric(time):
-            origin = clock.origin or clock_of(sheet.descriptions[time]).origin
-            clock = clock._replace(heliocentric=True, origin=origin)
         err = self.one("err", label)
         if err is None and label:
-            shared = self._all("err")
+            shared = self.every("err")
             alone = sum(self.roles[value].kind != "colour" for value in values) == 1
             if column + 1 in shared:
                 err = column + 1
@@ -285,14 +294,14 @@ class Layout:
             label=label,
             value=column,
             time=time,
-            clock=clock,
+            clock=self.clock(time),
             phased=self.roles[time].kind == "phase",
             band=self.one("band") if len(values) == 1 else None,
             err=err,
             flux=self.one("flux", label) if err is None else None,
             flux_err=flux_err,
-            flags=tuple({*self._all("flag"), *self._all("flag", label)}),
-            limits=tuple({*self._all("limit"), *self._all("limit", label)}),
+            flags=tuple({*self.every("flag"), *self.every("flag", label)}),
+            limits=tuple({*self.every("limit"), *self.every("limit", label)}),
             zero_point=self.one("zero_point") if raw and not role.differential else None,
             janskys=janskys,
             reference=self.one("reference"),
@@ -304,7 +313,7 @@ class Layout:
         """Return a series' own times, or else the shared ones that stand nearest to it."""
         label = self.roles[column].label
         for kind in ("time", "phase"):
-            candidates = self._all(kind, label) or self._all(kind)
+            candidates = self.every(kind, label) or self.every(kind)
             best = self._best(self._well_filled(candidates))
             if len(best) > 1 and len(values) > 1:
                 before = [time for time in best if time < column]

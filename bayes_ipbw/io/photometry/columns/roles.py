@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.tables.cells import key, split_unit, squeeze
 from bayes_ipbw.io.tables.sheet import STAR_COLUMNS
+
+
+class Labels(Protocol):
+    """The words that head a column of values: the names of bands, or those of a velocity."""
+
+    def is_label(self, label: str) -> bool: ...
 
 
 class Clock(NamedTuple):
@@ -53,7 +58,8 @@ _NAMES = {
     "flux": "flux psfflux fluxdensity",
     "observer": "observer observercode obscode observerid camera dataset telescope instrument",
     "name": " ".join(STAR_COLUMNS),
-    "flag": "flag flags catflags bad rejected reject outlier",
+    "flag": "flag flags catflags bad rejected reject outlier rejectedbyphotometry "
+    "rejectedbyvariability",
     "limit": "fainterthan upperlimit islimit lmag",
     "zero_point": "zp zeropoint magzp zpmag",
     "period": "period per",
@@ -69,7 +75,7 @@ _ORIGIN = re.compile(r"24\d{5}(\.\d+)?")
 _TIME_QUALIFIERS = re.compile(r"(?i)(tdb|utc|tai|tt|obs|mid|midpoint|time|date|days?)*")
 
 
-def classify(heading: str, bands: BandNames) -> Role | None:
+def classify(heading: str, bands: Labels) -> Role | None:
     """Return the role that a heading announces, if any."""
     name = re.sub(r"(?i)(?<=\w)[ _](in|of|on)[ _](the )?(?=\w)", " ", split_unit(heading)[0])
     if len(name) > 60:
@@ -81,7 +87,7 @@ def classify(heading: str, bands: BandNames) -> Role | None:
     return _EXACT.get(key(name)) or _measurement(name, bands) or _time(name, bands)
 
 
-def differential_role(heading: str, bands: BandNames) -> Role | None:
+def differential_role(heading: str, bands: Labels) -> Role | None:
     """Recognise a difference from a comparison star, such as delta_mag, dV or Var-Comp."""
     name = split_unit(heading)[0]
     if key(name) in ("vc", "varcomp", "varcmp"):
@@ -105,11 +111,11 @@ def _without(name: str, *words: str) -> Iterator[str]:
     for word in words:
         if name.lower().startswith(word):
             yield name[len(word) :].strip(" _-.()[]")
-        if name.lower().endswith(word) and len(word) > 1:
+        if name.lower().endswith(word) and (len(word) > 1 or name.endswith("_e")):
             yield name[: -len(word)].strip(" _-.()[]")
 
 
-def _value(name: str, bands: BandNames) -> Role | None:
+def _value(name: str, bands: Labels) -> Role | None:
     """Recognise a band's magnitude or flux, or a colour."""
     name = name.strip("()[] ")
     if (role := _EXACT.get(key(name))) and role.kind in ("mag", "flux"):
@@ -131,7 +137,7 @@ def _value(name: str, bands: BandNames) -> Role | None:
     return None
 
 
-def _measurement(name: str, bands: BandNames) -> Role | None:
+def _measurement(name: str, bands: Labels) -> Role | None:
     """Recognise a value, or the error or flag that belongs to one."""
     if role := _value(name, bands):
         return role
@@ -148,7 +154,7 @@ def _measurement(name: str, bands: BandNames) -> Role | None:
     return None
 
 
-def _time(name: str, bands: BandNames) -> Role | None:
+def _time(name: str, bands: Labels) -> Role | None:
     origin = _ORIGIN.search(name)
     bare = squeeze(_ORIGIN.sub("", name))
     for rank, (word, clock) in enumerate(CLOCKS.items()):

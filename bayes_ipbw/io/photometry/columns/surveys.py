@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.bands import SYSTEMS_IN_NAMES, BandNames
-from bayes_ipbw.io.photometry.columns.roles import CLOCKS, Role, classify
+from bayes_ipbw.io.photometry.bands import SYSTEMS_IN_NAMES
+from bayes_ipbw.io.photometry.columns.roles import CLOCKS, Labels, Role, classify
 from bayes_ipbw.io.tables.cells import key, split_unit
 from bayes_ipbw.io.tables.sheet import Sheet
 from bayes_ipbw.support.arrays import Mask
@@ -156,7 +156,7 @@ def find_all(sheet: Sheet, names: str) -> list[int]:
     return [keys.index(name) for name in map(key, names.split()) if name in keys]
 
 
-def identify(sheet: Sheet, bands: BandNames) -> tuple[Survey, Sheet]:
+def identify(sheet: Sheet, bands: Labels) -> tuple[Survey, Sheet]:
     """Return a table's survey, and the table with the survey's headings if it had none."""
     if sum(bool(_BROKER_PREFIX.match(heading)) for heading in sheet.headings) > 3:
         sheet = replace(sheet, headings=[_BROKER_PREFIX.sub("", name) for name in sheet.headings])
@@ -180,7 +180,7 @@ def _stated(sheet: Sheet) -> str:
     return sheet.preamble[:5000].upper().replace(" ", "")
 
 
-def _fits(sheet: Sheet, survey: Survey, bands: BandNames) -> bool:
+def _fits(sheet: Sheet, survey: Survey, bands: Labels) -> bool:
     """Tell whether a table with no header is as wide as a survey's, with times in their places."""
     headings = survey.headerless.split()
     if not 0 < (survey.fewest or len(headings)) <= len(sheet.columns):

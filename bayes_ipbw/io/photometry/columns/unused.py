@@ -7,12 +7,14 @@ import numpy as np
 
 from bayes_ipbw.io.photometry.bands import BandNames
 from bayes_ipbw.io.photometry.opening import OpenTable
-from bayes_ipbw.io.tables.cells import words
+from bayes_ipbw.io.tables.cells import key, split_unit, words
 from bayes_ipbw.support.messages import Notice
 
 _BAND = re.compile(r".*(filt(er)?|band)s?(id|name|code|no|num|number)?|fid|f")
-_FLAG = re.compile(r"flag|flg|qual|reject|^bad|blend|saturat|grade|valid|outlier|mask|^good|^use$")
-_ERROR = re.compile(r"(?<!t)err|sigma|uncert|unc$|^(e|sig|sd|std|stdev|rms|dm|dmag)$")
+LIKE_A_FLAG = re.compile(
+    r"flag|flg|qual|reject|^bad|blend|saturat|grade|valid|outlier|mask|^good|^use$"
+)
+_LIKE_AN_ERROR = re.compile(r"(?<!t)err|sigma|uncert|unc$|^(e|sig|sd|std|stdev|rms|dm|dmag)$")
 _PERIOD = re.compile(r"period|^p$")
 _MOST_BANDS = 12
 _WHAT = {
@@ -68,8 +70,13 @@ def _lookalikes(table: OpenTable, bands: BandNames) -> Iterator[tuple[int, str]]
 def _is_error(table: OpenTable, column: int) -> bool:
     if role := table.layout.roles.get(column):
         return role.kind in ("err", "flux_err")
-    names = (table.sheet.keys[column], *words(table.sheet.headings[column]))
-    return any(_ERROR.search(name.lower()) for name in names)
+    return is_like_an_error(table.sheet.headings[column])
+
+
+def is_like_an_error(heading: str) -> bool:
+    """Tell a heading that has no role, and yet sounds like that of errors."""
+    names = (key(split_unit(heading)[0]), *words(heading))
+    return any(_LIKE_AN_ERROR.search(name.lower()) for name in names)
 
 
 def _is_missed(table: OpenTable, column: int) -> bool:
@@ -87,8 +94,8 @@ def _looks_like(table: OpenTable, column: int, bands: BandNames) -> str:
         return "period" if role.kind == "period" else ""
     if re.fullmatch(r"[fqu]_\w*mag", table.sheet.headings[column]):  # as CDS tables name flags
         return "flag"
-    if not role and (_FLAG.search(name) or _PERIOD.search(name)):
-        return "flag" if _FLAG.search(name) else "period"
+    if not role and (LIKE_A_FLAG.search(name) or _PERIOD.search(name)):
+        return "flag" if LIKE_A_FLAG.search(name) else "period"
     if all(series.band is None for series in table.series) and _holds_bands(table, column, bands):
         return "band"
     parts = words(table.sheet.headings[column])
