@@ -88,14 +88,9 @@ def warnings_reference() -> str:
         "Its message says what was found in your data, and ends with the advice below.",
         "`python docs/build.py` writes this page from `bayes_ipbw/support/warnings.toml`.",
     ]
+    columns = ["| code | severity | meaning | advice |", "|---|---|---|---|"]
     for heading, rows in itertools.groupby(warning_table().items(), lambda item: item[1].heading):
-        lines += [
-            "",
-            f"## {heading}",
-            "",
-            "| code | severity | meaning | advice |",
-            "|---" * 4 + "|",
-        ]
+        lines += ["", f"## {heading}", "", *columns]
         for code, row in rows:
             advice = re.sub(r"--[a-z-]+", r"`\g<0>`", row.advice)
             lines.append(f"| `{code}` | {row.severity} | {row.meaning} | {advice} |")

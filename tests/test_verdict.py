@@ -5,41 +5,45 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import listed_star
+from support import KNOWN, listed_star
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.verdicts import faults
-from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.pipeline import laplace, summary
-from bayes_ipbw.pipeline.doubts import general
-from bayes_ipbw.pipeline.doubts.limits import shipped_limits
-from bayes_ipbw.pipeline.doubts.review import review
+from bayes_ipbw.pipeline import summary
+from bayes_ipbw.pipeline.checks import graded
+from bayes_ipbw.pipeline.fit import infer
+from bayes_ipbw.pipeline.limits import FitStatistics, shipped_limits
 from bayes_ipbw.report.html import fragment
 from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.results import summary_format
-from bayes_ipbw.support.messages import Notice, Verdict, distinct
+from bayes_ipbw.support.messages import Notice, Verdict, distinct, warn
 
 
 def judge(star, **options):
-    """Return the verdict at the optimum, and the distance with its fractional error."""
+    """Return the verdict of the Gaussian fit, and the distance with its fractional error."""
     settings = Settings(**options)
-    posterior, modes = settled_posterior(build_star_model(star, settings), settings)
-    point = modes[0].point[None]
-    found = summary.marginals(
-        {q: posterior.quantities(point)[q] for q in ("distance", "mass", "teff")}
+    fit = infer(build_star_model(star, settings), settings, "gaussian")
+    return fit.verdict, *fit.estimates["distance"]
+
+
+def test_a_warning_is_its_finding_and_the_advice_of_its_row():
+    assert warn("weak-signal", "Faint.") == Notice(
+        "weak-signal", "Faint. Add points, or a redder band.", "caution"
     )
-    notices = review(posterior, modes, point, found, [])[1]
-    return Verdict.of(notices), *laplace.estimates(posterior, modes[0])["distance"]
+    assert warn("one-curve", "Only V.") == Notice("one-curve", "Only V.", "note")
+    assert warn("prior-pull", "Far.", severe=True).severity == "severe"
+    with pytest.raises(KeyError, match="weak-signals"):
+        warn("weak-signals", "Faint.")
 
 
 def test_the_worst_warning_decides_and_notes_do_not():
-    note, doubt, severe = (Notice(code, "") for code in ("few-points", "blazhko", "type-doubt"))
-    assert distinct([note, doubt, note, severe]) == (severe, doubt, note)
+    note, caution, severe = (Notice(code, "") for code in ("few-points", "blazhko", "type-doubt"))
+    assert distinct([note, caution, note, severe]) == (severe, caution, note)
     assert Verdict.of([note]) == Verdict("good")
-    assert Verdict.of([note, doubt]) == Verdict("caution", ("blazhko",))
-    assert Verdict.of([doubt, severe]) == Verdict("do-not-quote", ("type-doubt", "blazhko"))
+    assert Verdict.of([note, caution]) == Verdict("caution", ("blazhko",))
+    assert Verdict.of([caution, severe]) == Verdict("do-not-quote", ("type-doubt", "blazhko"))
     assert Verdict.of([Notice("from-a-later-release", "")]).level == "caution"
 
 
@@ -59,7 +63,7 @@ def test_the_verdict_comes_first_and_survives_storage(result, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "size", "level", "reason"),
+    ("degrade", "size", "level", "reason"),
     [
         (faults.shifted, -0.3, "do-not-quote", "unusual-temperature"),
         (faults.shifted, 0.3, "do-not-quote", "minimum-colour"),
@@ -68,8 +72,8 @@ def test_the_verdict_comes_first_and_survives_storage(result, tmp_path):
         (faults.blended, 0.6, None, "blend-suspected"),
     ],
 )
-def test_a_spoiled_star_is_doubted_for_its_fault(star, spoil, size, level, reason):
-    verdict = judge(spoil(star, size).star(star))[0]
+def test_a_degraded_star_is_warned_of_its_fault(star, degrade, size, level, reason):
+    verdict = judge(degrade(star, size).star(star))[0]
     assert reason in verdict.reasons
     assert level in (None, verdict.level)
 
@@ -90,10 +94,18 @@ def test_a_wrong_reddening_pulls_on_its_prior(star):
     assert "prior-pull" in judge(replace(star, ebv=0.4, ebv_err=0.04))[0].reasons
 
 
-def test_a_bright_band_is_excused_only_beside_a_fainter_reference(star):
-    doubt = [Notice("differential-magnitudes", "")]
-    assert general.excuse_bright_bands(doubt, star)[0].is_note
-    assert general.excuse_bright_bands(doubt, faults.differential(star, 1).star(star)) == doubt
+def test_a_bright_band_is_excused_only_beside_a_fainter_reference():
+    def severity(reference_mag):
+        fit = FitStatistics({}, None, None, calibrated=True, reference_mag=reference_mag)
+        return graded([warn("differential-magnitudes", "K is 1 mag.")], fit, None)[0].severity
+
+    assert [severity(mag) for mag in (9.0, 1.0, -1.0)] == ["note", "caution", "caution"]
+
+
+def test_b_and_v_alone_need_caution_only_under_the_papers_model():
+    star = ipbw.read_star(ipbw.simulate(seed=1, bands=("B", "V")).table, **KNOWN)
+    assert "bv-only" in judge(star, model="paper")[0].reasons
+    assert "bv-only" not in judge(star)[0].reasons
 
 
 def test_a_class_without_limits_is_held_to_no_other_class(star):
@@ -103,11 +115,11 @@ def test_a_class_without_limits_is_held_to_no_other_class(star):
 
 def test_a_fitted_blend_brings_a_real_distance_back(field):
     star = listed_star(field["SU Dra"])
-    clean, spoiled = (faults.blended(star, size, faults.RED).star(star) for size in (0, 0.3))
+    clean, degraded = (faults.blended(star, size, faults.RED).star(star) for size in (0, 0.3))
     truth = judge(clean)[1]
-    verdict, distance, error = judge(spoiled)
+    verdict, distance, error = judge(degraded)
     assert "blend-suspected" in verdict.reasons
     assert np.log(truth / distance) > 4 * error
-    verdict, distance, error = judge(spoiled, blend=True)
+    verdict, distance, error = judge(degraded, blend=True)
     assert "blend-suspected" not in verdict.reasons
     assert abs(np.log(truth / distance)) < min(2 * error, 0.12)

@@ -1,36 +1,125 @@
-"""Doubts about a finished fit: how well it fits, and whether the star is a plausible one."""
+"""Every check on a finished fit, whichever way its draws were made. ``review`` runs them all."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 from scipy.special import chdtrc
 
+from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.likelihood import LightCurves, SparsePoints
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.systematics.calibration import PaperBias
 from bayes_ipbw.model.systematics.covariance import build_systematics
-from bayes_ipbw.model.systematics.layout import PER_BAND
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.pipeline.limits import (
+    Contrasts,
+    FitStatistics,
+    Limits,
+    check_likeness,
+    fit_statistics,
+    shipped_limits,
+)
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.results.one_star import FitQuality, Marginal
 from bayes_ipbw.sampling.convergence import ESS_GOAL, RHAT_LIMIT
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.sampler import Chains
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice
-from bayes_ipbw.support.severities import CAUTION, SEVERE
+from bayes_ipbw.support.messages import NOTE, SEVERE, Notice, warn
 
 POOR_P_VALUE = 0.005
 POOR_DISCREPANCY = 2.0
 """Times the discrepancy of a typical field star."""
 
 BINARY_SCATTER = 2.0, 0.05
-"""Velocities are doubted if they stray by this many km/s, and by this share of their amplitude."""
+"""Velocities are suspect if they stray by this many km/s, and by this share of their amplitude."""
 
-ZERO_POINT_SIGMA, ZERO_POINT_SEVERE = 3.0, 5.0
+ZERO_POINT_SIGMA = 3.0, 5.0
+"""In errors of a band's shift: a caution, and severe."""
+
 WEAK_SIGNAL = 0.25
 """The fractional error of the distance above which the prior on the radius shapes the result."""
+
+PULL_SIGMA = 3.0, 5.0
+"""In widths of the prior: a caution, and severe."""
+
+NEAREST = 100.0
+"""pc. No radial pulsator of these classes is nearer; Polaris is at about 135."""
+
+OBSERVERS_APART = 0.07, 0.21
+"""mag: once and three times the difference that the fit expects between two observers."""
+
+_PULLED = {
+    "ebv": "E(B-V)",
+    "feh": "[Fe/H]",
+    "amplitude": "the velocity amplitude",
+    "p_factor": "the projection factor",
+    "log_teff": "T_eff",
+    "log_radius": "the radius",
+    "log_distance": "the distance",
+}
+_MAIN_OBSERVER = 0.1  # of a band's points
+_BRIGHTEST = 3.0  # mag; a reference band that is nearer to 0 may be differential
+
+
+def review(
+    posterior: LogPosterior,
+    modes: list[Optimum],
+    points: Array,
+    found: Mapping[str, Marginal],
+    tension: list[Notice],
+) -> tuple[FitQuality, list[Notice]]:
+    """Return the quality of a fit and its warnings.
+
+    ``points`` are a few draws, ``found`` has the marginals of distance, mass and T_eff, and
+    ``tension`` the warnings from fitting again without each prior.
+    """
+    quality, notices = general_checks(posterior, modes, points, found)
+    limits = shipped_limits(posterior.model.star.pulsator)
+    return quality, graded([*tension, *notices], fit_statistics(posterior, modes[0]), limits)
+
+
+def general_checks(
+    posterior: LogPosterior, modes: list[Optimum], points: Array, found: Mapping[str, Marginal]
+) -> tuple[FitQuality, list[Notice]]:
+    """Return the quality of the fit, and the warnings that need no limits of the star's class."""
+    star = posterior.model.star
+    quality, poor = fit_quality(posterior, points)
+    return quality, [
+        *check_distance(found["distance"].median),
+        *poor,
+        *check_zero_points(posterior, modes[0]),
+        *check_grid(posterior, modes[0]),
+        *check_velocities(posterior),
+        *check_pulls(posterior, modes[0]),
+        *check_observers(star),
+        *check_plausible(found, star.pulsator),
+        *model_notices(posterior, modes),
+    ]
+
+
+def graded(notices: list[Notice], fit: FitStatistics, limits: Limits | None) -> list[Notice]:
+    """Add the limits' warnings, and give each warning the severity that the whole fit calls for.
+
+    This is the only place where a warning's severity changes once it is raised.
+    """
+    severity = {}
+    if fit.calibrated:  # The calibration's errors hold for B and V alone too.
+        severity["bv-only"] = NOTE
+    if abs(fit.reference_mag) >= _BRIGHTEST:
+        # A near star is that bright in the infrared, and a differential band fails other checks.
+        severity["differential-magnitudes"] = NOTE
+    if limits:
+        notices = [*notices, *check_likeness(fit, limits)]
+        grades = limits.severities(fit)  # A tension that clean stars often show is a note.
+        for name in grades.keys() & {"mass", "temperature"}:
+            severity[f"{name}-prior-tension"] = grades[name]
+    if any(notice.code == "unusual-temperature" for notice in notices):
+        # If the zero points are known to be unsound, the colours show that their mean is too.
+        severity["observers-disagree"] = SEVERE
+    return [replace(n, severity=severity.get(n.code, n.severity)) for n in notices]
 
 
 def fit_quality(posterior: LogPosterior, points: Array) -> tuple[FitQuality, list[Notice]]:
@@ -58,36 +147,24 @@ def fit_quality(posterior: LogPosterior, points: Array) -> tuple[FitQuality, lis
     causes = [f"{name} (p = {p:.1g})" for name, p in p_values.items() if p < POOR_P_VALUE]
     if size > POOR_DISCREPANCY * typical:
         causes.append(f"the curves stray by {size:.3f} mag, {size / typical:.1f} times the usual")
-    message = (
-        f"The model fits poorly: {'; '.join(causes)}. Look at the residuals, the period and the "
-        "bands' names."
-    )
+    finding = f"The model fits poorly: {'; '.join(causes)}."
     quality = FitQuality(p_values, size, typical)
-    return quality, [Notice("poor-fit", message)] if causes else []
+    return quality, [warn("poor-fit", finding)] if causes else []
 
 
 def check_zero_points(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
     """Warn if shifting one band would improve the fit by more than its stated error allows."""
-    contrasts = optimum.contrasts()
-    left = contrasts @ optimum.residuals
+    contrasts = Contrasts(posterior, optimum)
     shifts, worst = {}, 0.0
-    for index, band in enumerate(posterior.model.star.bands):
-        effect = posterior.likelihood.whiten @ posterior.likelihood.loading[:, index * PER_BAND]
-        seen = contrasts[:, : len(effect)] @ effect
-        length = max(float(np.linalg.norm(seen)), 1e-9)
-        if abs(sigma := seen @ left / length) > ZERO_POINT_SIGMA:
-            shifts[band] = -sigma / length
-            worst = max(worst, abs(sigma))
+    for band in posterior.model.star.bands:
+        offset, error = contrasts.fitted(contrasts.in_bands({band: np.ones(1)}))
+        if (sigma := abs(offset) / error) > ZERO_POINT_SIGMA[0]:
+            shifts[band], worst = -offset, max(worst, sigma)
     if not shifts:
         return []
     fixes = " or ".join(f"{band} by {shift:+.2f}" for band, shift in shifts.items())
-    message = (
-        f"The bands' zero points disagree: shifting {fixes} mag would reconcile them. Check the "
-        "photometric calibration and --ebv, or try --free-colours."
-    )
-    return [
-        Notice("zero-point-mismatch", message, SEVERE if worst > ZERO_POINT_SEVERE else CAUTION)
-    ]
+    finding = f"The bands' zero points disagree: shifting {fixes} mag would reconcile them."
+    return [warn("zero-point-mismatch", finding, severe=worst > ZERO_POINT_SIGMA[1])]
 
 
 def check_velocities(posterior: LogPosterior) -> list[Notice]:
@@ -96,26 +173,80 @@ def check_velocities(posterior: LogPosterior) -> list[Notice]:
         return []
     jitter, wander = term.scatter.jitter, term.scatter.wander
     limit = max(BINARY_SCATTER[0], BINARY_SCATTER[1] * float(harmonics.amplitude(term.template)))
-    message = (
+    finding = (
         f"The velocities scatter like a binary's: beyond their errors, by {wander:.1f} km/s from "
-        f"season to season and {jitter:.1f} km/s within one. Their errors are widened to match. "
-        "Remove any orbit, and check the observers' zero points, the quoted errors and the times."
+        f"season to season and {jitter:.1f} km/s within one. Their errors are widened to match."
     )
-    return [Notice("binary-velocities", message)] if np.hypot(jitter, wander) > limit else []
+    return [warn("binary-velocities", finding)] if np.hypot(jitter, wander) > limit else []
 
 
 def check_grid(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
-    """Warn if the best model leaves the atmosphere table, whose edge then stands in."""
+    """Warn if the best model leaves the atmosphere grid, whose edge then stands in."""
     passed: dict[str, int] = {}
     for cycle in posterior.state(optimum.point).cycles:
         for edge, phases in cycle.model.forward.off_table(cycle.values, cycle.pulsation).items():
             passed[edge] = max(passed.get(edge, 0), int(phases.sum()))
     where = ", ".join(f"{edge} at {count}" for edge, count in passed.items())
-    message = (
-        f"The model is outside the atmosphere table ({where} of {len(harmonics.PHASES)} phases), "
-        "where the table's edge stands in. Check --ebv and the bands' zero points."
+    finding = (
+        f"The model is outside the atmosphere grid ({where} of {len(harmonics.PHASES)} phases), "
+        "where the grid's edge stands in."
     )
-    return [Notice("model-off-grid", message)] if passed else []
+    return [warn("model-off-grid", finding)] if passed else []
+
+
+def check_pulls(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
+    """Warn of parameters that the data drag far into the tail of their priors."""
+    space, chosen = posterior.space, posterior.settings.priors
+    pulls = {
+        label: float(optimum.scores[index])
+        for name, label in _PULLED.items()
+        # The default priors on size are flat, and so is that on a small unknown reddening.
+        if name not in ("log_radius", "log_distance") or name.removeprefix("log_") in chosen
+        for index in space.indices(name)
+        if space.has_own_prior[index] and abs(optimum.scores[index]) > PULL_SIGMA[0]
+    }
+    if posterior.model.star.ebv is None and "ebv" not in chosen:
+        pulls.pop(_PULLED["ebv"], None)
+    if not pulls:
+        return []
+    listed = " and ".join(f"{label} by {pull:+.1f} sigma" for label, pull in pulls.items())
+    finding = f"The data pull {listed} from the prior."
+    severe = max(map(abs, pulls.values())) > PULL_SIGMA[1]
+    return [warn("prior-pull", finding, severe=severe)]
+
+
+def observer_offsets(star: Star, band: str) -> list[tuple[float, int]]:
+    """Return each observer's offset in mag and count of points, in the order of the input."""
+    if star.points is None or band not in star.points.photometry.bands:
+        return []
+    mine = star.points.photometry.in_band(band)
+    observer = star.points.photometry.observer[mine]
+    _, first, counts = np.unique(observer, return_index=True, return_counts=True)
+    offsets = star.points.offset[mine][first]
+    return list(zip(offsets.tolist(), counts.tolist(), strict=True)) if len(first) > 1 else []
+
+
+def check_observers(star: Star) -> list[Notice]:
+    """Warn if the observers who supply much of a band disagree on its zero point."""
+    apart = {}
+    for band in star.curves:
+        found = observer_offsets(star, band)
+        least = _MAIN_OBSERVER * sum(count for _, count in found)
+        main = [offset for offset, count in found if count >= least]
+        if main and max(main) - min(main) > OBSERVERS_APART[0]:
+            apart[band] = max(main) - min(main)
+    if not apart:
+        return []
+    listed = ", ".join(f"{gap:.2f} mag in {band}" for band, gap in apart.items())
+    finding = f"The observers disagree by {listed}, and their mean is taken for the truth."
+    severe = max(apart.values()) > OBSERVERS_APART[1]
+    return [warn("observers-disagree", finding, severe=severe)]
+
+
+def check_distance(distance: float) -> list[Notice]:
+    """Warn of a distance at which no such star exists."""
+    finding = f"No such star is as near as {distance:.3g} pc."
+    return [warn("implausible-distance", finding)] if distance < NEAREST else []
 
 
 def check_plausible(found: Mapping[str, Marginal], pulsator: Pulsator) -> list[Notice]:
@@ -124,35 +255,33 @@ def check_plausible(found: Mapping[str, Marginal], pulsator: Pulsator) -> list[N
     mass, teff, distance = found["mass"].median, found["teff"].median, found["distance"]
     lightest, heaviest = pulsator.plausible_mass
     if not lightest <= mass <= heaviest:
-        message = (
+        finding = (
             f"The mass, {mass:.3f} M_sun, is outside the {lightest:.2g}-{heaviest:.2g} "
-            f"of {pulsator.name} stars. Radius and distance are likely off in the same sense. "
-            "Check --type, and compare with --mass-prior."
+            f"of {pulsator.name} stars. Radius and distance are likely off in the same sense."
         )
-        notices.append(Notice("implausible-mass", message))
+        notices.append(warn("implausible-mass", finding))
     if not pulsator.plausible_teff[0] <= teff <= pulsator.plausible_teff[1]:
-        message = (
-            f"The mean temperature, {teff:.0f} K, is outside the {pulsator.name} instability "
-            "strip. Check --ebv, the bands' names and their zero points."
+        finding = (
+            f"The mean temperature, {teff:.0f} K, is outside the {pulsator.name} instability strip."
         )
-        notices.append(Notice("implausible-teff", message))
+        notices.append(warn("implausible-teff", finding))
     if (width := (distance.high - distance.low) / 2 / distance.median) > WEAK_SIGNAL:
-        message = (
+        finding = (
             f"The data fix the distance only to {width:.0%}, so the prior on the radius shapes "
-            "the result. Add points, or a redder band."
+            "the result."
         )
-        notices.append(Notice("weak-signal", message))
+        notices.append(warn("weak-signal", finding))
     return notices
 
 
 def check_convergence(chains: Chains, code: str = "not-converged", what: str = "") -> list[Notice]:
     """Say so, loudly, if the cap came before convergence."""
-    message = (
+    finding = (
         f"THE CHAINS{what} DID NOT CONVERGE in {chains.steps} steps: R-hat is "
         f"{chains.max_rhat:.3f} (needs < {RHAT_LIMIT}) and the effective sample "
-        f"{chains.min_ess:.0f} (needs {ESS_GOAL}). Do not quote these intervals; raise --max-steps."
+        f"{chains.min_ess:.0f} (needs {ESS_GOAL})."
     )
-    return [] if chains.converged else [Notice(code, message)]
+    return [] if chains.converged else [warn(code, finding)]
 
 
 def paper_bias_text(measured: PaperBias) -> str:
@@ -171,27 +300,27 @@ def model_notices(posterior: LogPosterior, modes: list[Optimum]) -> list[Notice]
     for node in posterior.nodes.models if posterior.nodes else ():
         notices += [n for n in node.notices if n.code not in {seen.code for seen in notices}]
     if settings.model == "paper" and bias:
-        notices.append(Notice("paper-bias", paper_bias_text(bias)))
+        notices.append(warn("paper-bias", paper_bias_text(bias)))
     if model.star.ebv is None and "ebv" not in settings.priors:
-        message = (
+        finding = (
             "E(B-V) was not given. It is fitted under a broad prior, and rests on the temperature "
             "that such a star should have, unless there is an infrared band. An error in a band's "
-            "zero point would pass for reddening. Give --ebv if you know it."
+            "zero point would pass for reddening."
         )
-        notices.append(Notice("ebv-fitted", message))
+        notices.append(warn("ebv-fitted", finding))
     if settings.free_colours:
-        message = (
+        finding = (
             "Free colour zero points trade against reddening and temperature, so the temperature "
             "leans on its prior, the instability strip."
         )
-        notices.append(Notice("free-colours", message))
+        notices.append(warn("free-colours", finding))
     if settings.blend:
-        message = (
+        finding = (
             "A neighbour's light is fitted. Its share rests on the amplitude and colours that such "
             "a star should have, and cannot be negative, so an unblended star comes out too far."
         )
-        notices.append(Notice("blend-fitted", message))
+        notices.append(warn("blend-fitted", finding))
     if len(modes) > 1:
-        message = f"The posterior has {len(modes)} separate maxima. Look at the corner plot."
-        notices.append(Notice("several-maxima", message))
+        finding = f"The posterior has {len(modes)} separate maxima."
+        notices.append(warn("several-maxima", finding))
     return notices

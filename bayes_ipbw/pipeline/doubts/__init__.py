@@ -1,1 +1,2 @@
-"""Whether a fitted star is like the real stars of its class."""
+"""STUB"""
+
