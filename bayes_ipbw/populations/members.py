@@ -1,15 +1,17 @@
-"""The members' radii, temperatures, masses and luminosities, given one distance for them all.
+"""Each star's row, with the members' radii, temperatures, masses and luminosities at one distance.
 
 No prior on mass takes part: the distance and the angular radius give R, and the pulsation equation
 gives M. Errors that all stars share, the distance's among them, are kept apart from each star's.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 from scipy.special import softmax
 
+from bayes_ipbw.populations.distance import LIKELY, Body, by_class
 from bayes_ipbw.results.many_stars import ClassMasses, Member
 from bayes_ipbw.results.one_star import Estimate, Interval
 from bayes_ipbw.support.arrays import Array
@@ -18,6 +20,38 @@ from bayes_ipbw.survey.records import STELLAR, AtDistance
 _MASS = STELLAR.index("mass")
 _SPREADS = (np.arange(400) + 0.5) / 400 * 0.4  # The prior is flat over this range, in ln M.
 _DRAWS = 4000
+
+
+def member_rows(
+    bodies: list[Body], distance: Estimate, shared: tuple[str, ...]
+) -> tuple[dict[str, Member], dict[str, ClassMasses]]:
+    """Return each star's row by its name, and the masses of each class.
+
+    The likely members of the first body are placed at ``distance``. The other bodies are clumps.
+    """
+    rows = {row.name: row for clump, body in enumerate(bodies) for row in _rows(body, clump)}
+    masses = {}
+    for kind, stars in by_class(bodies[0].stars).items():
+        pairs = [(rows[s.record.name], s.record.at_distance) for s in stars if s.record.at_distance]
+        if likely := [(row, star) for row, star in pairs if row.membership >= LIKELY]:
+            members, masses[kind] = _at_one_distance(likely, distance, shared)
+            rows |= {member.name: member for member in members}
+    return rows, masses
+
+
+def _rows(body: Body, clump: int) -> Iterator[Member]:
+    for index, star in enumerate(body.stars):
+        mean, error = body.own.means[index], body.own.errors[index]
+        yield Member(
+            name=star.record.name,
+            distance=float(np.exp(mean)),
+            distance_low=float(np.exp(mean - error)),
+            distance_high=float(np.exp(mean + error)),
+            membership=0.0 if clump else float(body.membership[index]),
+            type=star.record.type,
+            period=star.record.period,
+            clump=clump or None,
+        )
 
 
 def _errors(star: AtDistance, sources: tuple[str, ...], shared: bool) -> Array:
@@ -38,7 +72,7 @@ def _mean_and_spread(logs: Array, errors: Array, shared: float) -> tuple[Array, 
     return mean, _SPREADS[cell]
 
 
-def at_one_distance(
+def _at_one_distance(
     stars: list[tuple[Member, AtDistance]], distance: Estimate, sources: tuple[str, ...]
 ) -> tuple[list[Member], ClassMasses]:
     """Return the members of one class with their quantities, and what they have in common.
