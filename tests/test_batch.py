@@ -104,8 +104,8 @@ def test_a_full_disk_stops_the_batch_and_it_resumes(listing, reference, cli, tmp
             raise OSError(errno.ENOSPC, "No space left on device")
         sync(descriptor)
 
-    with monkeypatch.context() as component:
-        component.setattr(files.os, "fsync", filling)
+    with monkeypatch.context() as patch:
+        patch.setattr(files.os, "fsync", filling)
         status, _, err = cli("batch", listing, "--jobs", 1, *QUICK_FLAGS)
     assert (status, "No space left" in err, "resume" in err) == (2, True, True)
     status, out_text, _ = cli("batch", listing, "--jobs", 1, "--json", *QUICK_FLAGS)

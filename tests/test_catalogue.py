@@ -17,9 +17,9 @@ from support import KNOWN, MAIN, ROOT, shifted, write_stars
 import bayes_ipbw as ipbw
 from bayes_ipbw.sampling import importance
 from bayes_ipbw.support import files
-from bayes_ipbw.survey import long_table, quick, shards
+from bayes_ipbw.survey import batch, long_table, records, stores
 from bayes_ipbw.survey.listed import listed_stars
-from bayes_ipbw.survey.stored import star_records
+from bayes_ipbw.survey.stores import star_records
 
 NAMES = ["ω Cen 1", "4611686018427387905", "#3"]
 QUICK = {"catalogue_only": True, "jobs": 1, "seed": 1}
@@ -50,8 +50,8 @@ def long(listing):
 def reference(listing, tmp_path_factory):
     out = tmp_path_factory.mktemp("catalogue")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shards, "PIECE", 1)
-        patch.setattr(shards, "MOST_STARS", 1)
+        patch.setattr(batch, "PIECE", 1)
+        patch.setattr(stores, "MOST_STARS", 1)
         ipbw.batch(listing, out, **QUICK)
     return out
 
@@ -72,41 +72,57 @@ def catalogue(out):
     return (out / "catalogue.ecsv").read_bytes()
 
 
-def test_a_row_and_its_record_are_those_of_the_full_fit(stars, reference, tmp_path):
-    ipbw.batch(stars[:1], tmp_path, jobs=1, seed=1)
-    (full_row, full), (row, own) = next(star_records(tmp_path)), next(star_records(reference))
+@pytest.fixture(scope="module")
+def both_modes(simulated, tmp_path_factory):
+    """The list of one star whose B is too faint, and the folders of its batch in either mode."""
+    folder = tmp_path_factory.mktemp("modes")
+    shifted(simulated.table, 0.25, "B").write(folder / "star.ecsv")
+    stars = Table([{"name": "star", "file": str(folder / "star.ecsv"), **KNOWN}])
+    ipbw.batch(stars, folder / "full", jobs=1, seed=1)
+    ipbw.batch(stars, folder / "catalogue", **QUICK)
+    return stars, folder / "full", folder / "catalogue"
+
+
+def test_both_modes_give_the_same_warnings_verdict_and_numbers(both_modes):
+    (full_row, full), (row, own) = (next(star_records(out)) for out in both_modes[1:])
     assert (row.listed["sampler"], row.folder, row.max_rhat) == ("importance", "", None)
-    assert (row.warnings, row.prior_dominated) == (full_row.warnings, full_row.prior_dominated)
+    expected = [n.code for n in full.warnings if not n.code.startswith(("classic", "paper"))]
+    assert "zero-point-mismatch" in expected
+    assert row.warnings.split(",") == [n.code for n in own.warnings] == expected
+    assert row.verdict == full_row.verdict == ipbw.load(both_modes[1] / "star").verdict.level
+    assert row.prior_dominated == full_row.prior_dominated
     for name in MAIN:
         a, b = row.estimates[name], full_row.estimates[name]
         assert abs(a.median - b.median) < 0.15 * (b.high - b.low) / 2
         assert a.high - a.low == pytest.approx(b.high - b.low, rel=0.1)
-    assert (own.type, own.feh_given, own.warnings) == ("rrab", True, full.warnings)
-    assert own.error_budget == pytest.approx(full.error_budget, rel=0.01)
+    assert (own.type, own.feh_given) == ("rrab", True)
+    assert (own.error_budget, own.at_distance) == (full.error_budget, full.at_distance)
     assert own.log_distance.sd == pytest.approx(full.log_distance.sd, rel=0.1)
     assert own.log_distance.mean == pytest.approx(full.log_distance.mean, abs=0.005)
-    assert own.at_distance.logs == pytest.approx(full.at_distance.logs, abs=0.002)
-    assert own.at_distance.slopes == pytest.approx(full.at_distance.slopes, abs=0.01)
 
-    # The same folder, damaged: nothing but that star is fitted again.
-    stored = tmp_path / full_row.folder / "posterior.nc"
+
+def test_a_full_batch_keeps_the_record_that_its_run_gives(both_modes, monkeypatch):
+    again = records.record_of_result(ipbw.load(both_modes[1] / "star"))
+    monkeypatch.delattr(records, "infer")
+    _, kept = next(star_records(both_modes[1]))
+    assert (kept.warnings, kept.error_budget) == (again.warnings, again.error_budget)
+    assert kept.log_distance.nodes == pytest.approx(again.log_distance.nodes, abs=1e-4)
+    assert kept.at_distance.logs == pytest.approx(again.at_distance.logs, abs=0.002)
+    assert kept.at_distance.slopes == pytest.approx(again.at_distance.slopes, abs=0.01)
+
+
+def test_a_damaged_run_is_fitted_again(both_modes, tmp_path):
+    out = shutil.copytree(both_modes[1], tmp_path / "out")
+    stored = out / "star" / "posterior.nc"
     stored.write_bytes(stored.read_bytes()[:-9] + bytes(range(9)))
-    assert ipbw.batch(stars[:1], tmp_path, jobs=1).document["fitted_now"] == 1
+    assert ipbw.batch(both_modes[0], out, jobs=1).document["fitted_now"] == 1
 
 
-def test_a_spoiled_star_has_the_warnings_of_its_full_fit(simulated):
-    full = ipbw.fit(ipbw.read_star(shifted(simulated.table, 0.25, "B"), **KNOWN), seed=1)
-    own = quick.quick_fit(full.star, full.settings)[1]
-    expected = [code for code in full.record.codes if not code.startswith(("classic", "paper"))]
-    assert "zero-point-mismatch" in expected
-    assert [notice.code for notice in own.warnings] == expected
-
-
-def test_unsafe_weights_fall_back_to_emcee(result, monkeypatch):
+def test_unsafe_weights_fall_back_to_emcee(both_modes, tmp_path, monkeypatch):
     monkeypatch.setattr(importance, "K_LIMIT", -9)
-    row, _ = quick.quick_fit(result.star, result.settings)
+    (row,) = ipbw.batch(both_modes[0], tmp_path, **QUICK).record.catalogue
     assert row.listed == {"sampler": "emcee"}
-    assert row.max_rhat == result.record.diagnostics.max_rhat
+    assert row.max_rhat == ipbw.load(both_modes[1] / "star").record.diagnostics.max_rhat
 
 
 @pytest.mark.parametrize("freedom", [2, 30])
@@ -146,15 +162,22 @@ def test_a_long_table_gives_what_the_files_give(kind, long, listing, out, tmp_pa
     assert not list(out.glob(".*"))
 
 
+def test_a_full_batch_reads_a_long_table_too(long, stars, tmp_path):
+    def fitted(**options):
+        return ipbw.batch(stars[1:2], tmp_path, jobs=1, seed=1, **options).document["fitted_now"]
+
+    assert [fitted(photometry=long), fitted(), fitted(photometry=long)] == [1, 0, 0]
+
+
 def test_a_worker_without_the_disk_is_sent_its_piece(
     long, listing, reference, tmp_path, monkeypatch
 ):
-    work = shards._work
+    work = batch._work
 
     def elsewhere(task):
         return work(replace(task, piece=replace(task.piece, path=tmp_path / "no such file")))
 
-    monkeypatch.setattr(shards, "_work", elsewhere)
+    monkeypatch.setattr(batch, "_work", elsewhere)
     rows = ipbw.batch(listing, tmp_path, photometry=long[long["source_id"] != NAMES[2]], **QUICK)
     assert rows.document["catalogue"][:2] == ipbw.load(reference).document["catalogue"][:2]
     assert "no rows" in rows.document["catalogue"][2]["message"]
@@ -168,7 +191,7 @@ def test_a_table_without_the_stars_is_refused(long, listing, tmp_path):
 
 
 def test_a_damaged_shard_or_state_costs_only_its_own_stars(listing, out, reference):
-    shard = sorted((out / shards.FOLDER).iterdir())[1]
+    shard = sorted((out / stores.SHARDS).iterdir())[1]
     shard.write_bytes(shard.read_bytes()[:-20])
     assert "damaged" in list(star_records(out))[1][1]
     (out / "batch.json").write_text("{")
@@ -183,7 +206,7 @@ def test_earlier_results_are_set_aside_once(change, stars, out, reference):
         stars["file"] = np.roll(stars["file"], 1)
     stars = stars[: 2 if change == "list" else 3]
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(shards.Shards, "fill", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(batch._Loop, "run", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         ipbw.batch(stars, out, **options)
     found = ipbw.batch(stars, out, **options)
     assert found.document["fitted_now"] == (0 if change == "list" else 3)

@@ -2,10 +2,13 @@ import json
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 from support import KNOWN, write_stars
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.survey.clumps import second_clump
+from bayes_ipbw.populations.distance import Candidate, Mixture
+from bayes_ipbw.populations.summary import summarise
+from bayes_ipbw.survey.records import LogDistance, StarRecord
 
 QUICK = {"model": "paper", "mass_prior": True, "jobs": 1, "seed": 1}
 
@@ -65,7 +68,7 @@ def cluster(tmp_path_factory):
         name: (ipbw.simulate(seed=seed, points=50, bands="V,I", **truth), KNOWN)
         for seed, (name, truth) in enumerate(truths.items())
     }
-    stars["spoiled"] = (ipbw.simulate(seed=20, points=50, bands="V,I", distance=15), KNOWN)
+    stars["impossible"] = (ipbw.simulate(seed=20, points=50, bands="V,I", distance=15), KNOWN)
     ipbw.batch(write_stars(folder, stars), folder / "out", catalogue_only=True, jobs=1, seed=1)
     return folder / "out", masses
 
@@ -99,16 +102,57 @@ def test_masses_follow_from_an_outside_distance(cluster, cli, tmp_path):
         ipbw.population(folder, distance=8000)
 
 
+def test_stars_of_a_second_mass_that_pass_for_a_clump_are_warned_of(tmp_path):
+    masses = {f"heavy{n}": 0.70 for n in range(12)} | {f"light{n}": 0.52 for n in range(4)}
+    stars = {
+        name: (ipbw.simulate(seed=seed, points=50, bands="V,I", distance=8000, mass=mass), KNOWN)
+        for seed, (name, mass) in enumerate(masses.items())
+    }
+    ipbw.batch(write_stars(tmp_path, stars), tmp_path / "out", catalogue_only=True, jobs=1, seed=1)
+    outcome = ipbw.population(tmp_path / "out", distance=8000, distance_err=40)
+    found = outcome.record
+    (warning,) = (notice for notice in found.warnings if notice.code == "second-clump")
+    assert found.clumps[0].stars == tuple(f"light{n}" for n in range(4))
+    assert "another mass" in warning.message
+    assert (found.masses["rrab"].stars, found.verdict.level) == (12, "caution")
+    assert "true spread may be larger" in " ".join(str(outcome).split())
+
+
+def candidates(means, kind="rrab", model="calibrated", warnings=()):
+    """Stars whose likelihoods are normal about these ln d, and 2% wide."""
+    fixed = {"type": kind, "model": model, "period": 0.5, "feh": -1.5, "feh_given": True}
+    fixed |= {"prior_dominated": True, "error_budget": {"photometry": 0.02}, "at_distance": None}
+    nodes = 0.02 * ndtri((np.arange(16) + 0.5) / 16)
+    found = [LogDistance(x, 0.02, (x + nodes).tolist()) for x in means]
+    return [
+        Candidate(StarRecord(name=f"{kind}{n}", log_distance=own, warnings=warnings, **fixed), own)
+        for n, own in enumerate(found)
+    ]
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_deep_system_with_field_stars_has_no_clump(seed):
     rng = np.random.default_rng(seed)
     x = np.r_[rng.normal(9, 0.04, 100), rng.uniform(8.3, 9.7, 10)]
-    errors = np.full(130, 0.02)
-    assert not second_clump(x, errors[:110], 1.4).any()
-    assert second_clump(np.r_[x, rng.normal(9.25, 0.02, 20)], errors, 1.4)[110:].all()
+    assert not Mixture(candidates(x), ()).second_clump().any()
+    with_clump = candidates(np.r_[x, rng.normal(9.25, 0.02, 20)])
+    assert Mixture(with_clump, ()).second_clump()[110:].all()
+
+
+def test_the_bias_of_the_papers_model_is_that_of_each_class():
+    def of_class(kind, *stated):
+        warnings = tuple(ipbw.Notice("paper-bias", words) for words in stated)
+        return candidates([9, 9.01, 9.02], kind, "paper", warnings)
+
+    stars = of_class("dcep", "It is +3%.") + of_class("dcep1o", "It is -17%.") + of_class("t2cep")
+    said = [n.message for n in summarise(stars, {}, None).warnings if n.code == "paper-bias"]
+    expected = [("dcep", "+3%"), ("dcep1o", "-17%"), ("t2cep", "not measured")]
+    for message, (kind, bias) in zip(said, expected, strict=True):
+        assert f" {kind} " in message
+        assert bias in message
 
 
 def test_a_star_that_must_not_be_quoted_stays_out(cluster):
     found = ipbw.population(cluster[0]).record
-    assert "do-not-quote" in found.skipped["spoiled"]
+    assert "do-not-quote" in found.skipped["impossible"]
     assert (found.stars, found.verdict.level) == (14, "caution")

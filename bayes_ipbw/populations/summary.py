@@ -24,10 +24,10 @@ from bayes_ipbw.results.many_stars import ClassDistance, Clump, PopulationSummar
 from bayes_ipbw.results.one_star import Estimate, Interval
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import number_within, robust_scatter
-from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice, Verdict
+from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice, Verdict, warn
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import skipped_notice
-from bayes_ipbw.survey.stored import star_records
+from bayes_ipbw.survey.stores import star_records
 
 DISAGREEMENT = 3.0
 """In standard deviations."""
@@ -125,14 +125,14 @@ def summarise(
 def _check_depth(body: Body) -> list[Notice]:
     depth = np.median(body.depth)
     if np.mean(body.membership >= LIKELY) < 0.6 or depth > 2 * DEPTH_PRIOR:
-        message = "These stars do not look like one system at one distance. Look at the plots."
-        return [Notice("no-common-distance", message)]
+        finding = "These stars do not look like one system at one distance."
+        return [warn("no-common-distance", finding)]
     if np.percentile(body.depth, 2.5) > DEEP:
-        message = (
+        finding = (
             f"The members' distances spread by {depth:.1%}, but their radii, masses and "
             "luminosities are those at one distance. A real depth inflates their scatter."
         )
-        return [Notice("deep-system", message)]
+        return [warn("deep-system", finding)]
     return []
 
 
@@ -140,12 +140,12 @@ def _check_given(own: Interval, given: Estimate | None) -> list[Notice]:
     if given is None:
         return []
     error = np.hypot(own.sd, given.high - given.median)
-    message = (
+    finding = (
         f"The stars give {own.median:.0f} ± {own.sd:.0f} pc, far from --distance, so their "
-        "masses will be unusual. Check that it is in pc, and check the reddening."
+        "masses will be unusual."
     )
     far = abs(given.median - own.median) > DISAGREEMENT * error
-    return [Notice("distance-disagrees", message)] if far else []
+    return [warn("distance-disagrees", finding)] if far else []
 
 
 def _paper_bias(classes: dict[str, list[Candidate]]) -> list[Notice]:
@@ -155,8 +155,8 @@ def _paper_bias(classes: dict[str, list[Candidate]]) -> list[Notice]:
         if star.record.model == "paper":
             stated = [n.message for n in star.record.warnings if n.code == "paper-bias"]
             bias = stated[0] if stated else "Their calibration has not measured it."
-            message = f"All {kind} stars share the bias of the paper's model. {bias}"
-            notices.append(Notice("paper-bias", message))
+            finding = f"All {kind} stars share the bias of the paper's model. {bias}"
+            notices.append(warn("paper-bias", finding))
     return notices
 
 
@@ -173,19 +173,16 @@ def _check_classes(classes: dict[str, Body]) -> list[Notice]:
         if (gap := abs(np.log(classes[a].distance.median / classes[b].distance.median)))
         > DISAGREEMENT * np.sqrt(variance[a] + variance[b])
     ]
-    message = (
-        f"The classes' distances differ by more than their errors: {', '.join(pairs)}. Check the "
-        "stars' types, [Fe/H] and reddening."
-    )
-    return [Notice("classes-disagree", message)] if pairs else []
+    finding = f"The classes' distances differ by more than their errors: {', '.join(pairs)}."
+    return [warn("classes-disagree", finding)] if pairs else []
 
 
 def _clump_notice(clump: Clump) -> Notice:
     names = ", ".join(clump.stars[:8]) + ", …" * (len(clump.stars) > 8)
-    message = (
+    finding = (
         f"{len(clump.stars)} stars seem to lie together at {clump.distance.median:.0f} pc, and are "
         f"left out of the distance and of the spread of mass: {names}. They may be another system, "
         "share a fault such as a blend or a wrong class, or be members of another mass, since a "
-        "light star looks far. Fit them as a list of their own."
+        "light star looks far."
     )
-    return Notice("second-clump", message)
+    return warn("second-clump", finding)

@@ -1,4 +1,4 @@
-"""A batch's catalogue: its rows, and the files that hold them."""
+"""A batch's catalogue: its rows with the list's columns, and the files that hold them."""
 
 import io
 import re
@@ -12,17 +12,15 @@ import numpy as np
 
 from bayes_ipbw.io.starlist import StarEntry
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.pulsators import DEFAULT, pulsator_of
+from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.report.blocks import REPORT
 from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow
-from bayes_ipbw.results.one_star import FitSummary
 from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.results.summary_format import CODEC
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import as_words
-from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice
-from bayes_ipbw.support.severities import CAUTION
-from bayes_ipbw.survey import quick
+from bayes_ipbw.support.messages import CAUTION, DO_NOT_QUOTE, InputError, Notice, warn
+from bayes_ipbw.survey.records import SAMPLER_COLUMNS
 
 STEM = "catalogue"
 STATUSES = ("ok", "unconverged", "refused", "failed")
@@ -37,35 +35,12 @@ _COLUMN_NAMES = re.compile(r'\A((?:"[^"]*"|[^"\n])*\n)')
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def fitted_row(fit: FitSummary) -> CatalogueRow:
-    posterior, star, converged = fit.posterior, fit.star, fit.diagnostics.converged
-    return CatalogueRow(
-        status="ok" if converged else "unconverged",
-        message="" if converged else fit.warnings[0].message,
-        estimates=dict(posterior),
-        pulsator=pulsator_of(star.type).key,
-        period=star.period,
-        feh=star.feh,
-        ebv=posterior["ebv"].median if star.ebv is None and "ebv" in posterior else star.ebv,
-        prior_dominated=",".join(q for q, found in posterior.items() if found.prior_dominated),
-        warnings=",".join(fit.codes),
-        verdict=fit.verdict.level,
-        max_rhat=fit.diagnostics.max_rhat,
-        min_ess=fit.diagnostics.min_ess,
-    )
-
-
-def failed_row(error: Exception) -> CatalogueRow:
-    status = "refused" if isinstance(error, InputError) else "failed"
-    return CatalogueRow(status, " ".join(str(error).split()))
-
-
 def listed_row(entry: StarEntry, row: CatalogueRow, out: Path | None) -> CatalogueRow:
     """Add a star's name, its folder in ``out``, and the list's columns, renamed if ours clash."""
     folder = files.folder_name(entry.name) if out and row.estimates else ""
     has_report = bool(out and folder and (out / folder / REPORT).exists())
     carried = {name: value for name in _CARRIED if (value := getattr(entry, name)) is not None}
-    ours = {*CODEC.encode(row), "pulsator", "distance_err", *(() if out else quick.COLUMNS)}
+    ours = {*CODEC.encode(row), "pulsator", "distance_err", *(() if out else SAMPLER_COLUMNS)}
     listed = dict(row.listed)
     for name, value in (carried | entry.extra).items():
         while {name, name.lower()} & {*ours, *listed}:
@@ -81,20 +56,17 @@ def batch_summary(
     counts = Counter(row.status for row in rows)
     notices = list(notices)
     if counts["unconverged"]:
-        message = (
-            f"THE CHAINS OF {counts['unconverged']} STARS DID NOT CONVERGE. Raise --max-steps."
-        )
-        notices.append(Notice("not-converged", message))
+        finding = f"THE CHAINS OF {counts['unconverged']} STARS DID NOT CONVERGE."
+        notices.append(warn("not-converged", finding))
     if lost := counts["refused"] + counts["failed"]:
-        message = f"{lost} stars have no result; the catalogue's message column says why."
-        notices.append(Notice("stars-skipped", message))
+        finding = f"{lost} stars have no result; the catalogue's message column says why."
+        notices.append(warn("stars-skipped", finding))
     levels = Counter(row.verdict for row in rows)
     if levels[CAUTION] + levels[DO_NOT_QUOTE]:
-        message = (
-            f"{levels[DO_NOT_QUOTE]} stars must not be quoted, and {levels[CAUTION]} need caution. "
-            "See the catalogue's verdict and warnings columns."
+        finding = (
+            f"{levels[DO_NOT_QUOTE]} stars must not be quoted, and {levels[CAUTION]} need caution."
         )
-        notices.append(Notice("star-warnings", message))
+        notices.append(warn("star-warnings", finding))
     return BatchSummary(
         stars=len(rows),
         fitted_now=fitted,

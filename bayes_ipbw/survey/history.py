@@ -3,9 +3,9 @@
 import json
 import os
 import shutil
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import count, islice
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ from typing import Any
 from bayes_ipbw.outcomes import SUMMARY
 from bayes_ipbw.report.blocks import REPORT
 from bayes_ipbw.support import files
-from bayes_ipbw.support.messages import Notice
-from bayes_ipbw.survey import catalogue, folders, shards
-from bayes_ipbw.survey.jobs import Job, Roll
+from bayes_ipbw.support.messages import Notice, warn
+from bayes_ipbw.survey import catalogue
+from bayes_ipbw.survey.listed import Job, Worklist
+from bayes_ipbw.survey.stores import RECORD, SHARDS, Folders, Shards, Store
 
 FORMAT = 1
 STATE = "batch.json"
@@ -29,9 +30,10 @@ _COMPARED = 16
 
 @dataclass(frozen=True)
 class State:
-    """A command's. ``sample`` has the first stars' fingerprints.
+    """The command that last ran in a folder.
 
-    A folder of an older release gives neither that nor ``options``.
+    ``options`` is the hash of its plan, and ``sample`` has the first stars' fingerprints. A folder
+    of an older release gives neither.
     """
 
     seed: int | None
@@ -40,11 +42,11 @@ class State:
     sample: dict[str, str] | None
 
     @classmethod
-    def of(cls, roll: Roll) -> "State":
-        first = map(roll.job, range(min(len(roll.entries), _COMPARED)))
+    def of(cls, work: Worklist) -> "State":
+        first = map(work.job, range(min(len(work.entries), _COMPARED)))
         sample = {job.name: job.fingerprint for job in first if isinstance(job, Job)}
-        names = [entry.name for entry in roll.entries]
-        return cls(roll.plan.choices.settings.seed, roll.plan.digest, names, sample)
+        names = [entry.name for entry in work.entries]
+        return cls(work.plan.choices.settings.seed, work.plan.digest, names, sample)
 
     @classmethod
     def read(cls, out: Path) -> "State":
@@ -58,7 +60,7 @@ class State:
             with suppress(LookupError, TypeError):
                 stars = [row["name"] for row in summary["catalogue"]]
                 seed = seed if isinstance(seed, int) else summary["settings"]["seed"]
-            for record in () if stars else out.glob(f"*/{folders.RECORD}"):
+            for record in () if stars else out.glob(f"*/{RECORD}"):
                 with suppress(LookupError, TypeError):
                     stars.append(_document(record.with_name(SUMMARY))["star"]["name"])
         seed = seed if isinstance(seed, int) else None
@@ -77,16 +79,23 @@ def _document(path: Path) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
-def _difference(before: State, roll: Roll, fingerprint: Callable[[str], str | None]) -> str | None:
+def _difference(before: State, work: Worklist, store: Store) -> str | None:
     """Say how a command differs from the one whose results are there, or None if it resumes.
 
     It resumes if no star with a result has left the list, and most of those are unchanged: two
     clusters' lists may well have the same names.
     """
-    places = {entry.name: place for place, entry in enumerate(roll.entries)}
+
+    @cache
+    def fingerprint(name: str) -> str | None:
+        """Return what a star's stored result was fitted from, if it has one."""
+        star = store.get(name)
+        return star.fingerprint if star and star.row.estimates else None
+
+    places = {entry.name: place for place, entry in enumerate(work.entries)}
     if not any(map(fingerprint, before.stars)):
         return None
-    if before.options not in (None, roll.plan.digest):
+    if before.options not in (None, work.plan.digest):
         return "other options, or another version"
     if any(fingerprint(name) for name in before.stars if name not in places):
         return "another list"
@@ -95,7 +104,7 @@ def _difference(before: State, roll: Roll, fingerprint: Callable[[str], str | No
     else:  # A result that the last command had yet to replace is set aside already.
         finished = [name for name, was in before.sample.items() if fingerprint(name) == was]
     changed = [
-        not isinstance(job := roll.job(places[name]), Job) or job.fingerprint != fingerprint(name)
+        not isinstance(job := work.job(places[name]), Job) or job.fingerprint != fingerprint(name)
         for name in finished
     ]
     if sum(changed) > max(len(changed) / 2, before.options is not None):
@@ -133,17 +142,13 @@ def _set_aside(out: Path, before: State) -> Path:
     return target
 
 
-def make_way(out: Path, before: State, roll: Roll, overwrite: bool) -> list[Notice]:
+def make_way(out: Path, before: State, work: Worklist, overwrite: bool) -> list[Notice]:
     """Set the earlier results aside if this command would replace them, and say where."""
     notices = []
-    stores = shards.Shards(out), folders.Folders(out)
-
-    def fingerprint(name: str) -> str | None:
-        return stores[0].fingerprint(name) or stores[1].fingerprint(name)
-
-    if not overwrite and (cause := _difference(before, roll, fingerprint)):
-        message = f"{out} held the results of {cause}. They are now in {_set_aside(out, before)}."
-        notices.append(Notice("set-aside", message))
-    if before.options not in (None, roll.plan.digest):  # No star can use its shard again.
-        shutil.rmtree(out / shards.FOLDER, ignore_errors=True)
+    store = Shards(out) if (out / SHARDS).exists() else Folders(out)
+    if not overwrite and (cause := _difference(before, work, store)):
+        finding = f"{out} held the results of {cause}. They are now in {_set_aside(out, before)}."
+        notices.append(warn("set-aside", finding))
+    if before.options not in (None, work.plan.digest) or not work.plan.catalogue_only:
+        shutil.rmtree(out / SHARDS, ignore_errors=True)  # No star can use its shard again.
     return notices

@@ -1,17 +1,22 @@
-"""The stars of a list: their data, their seeds and their known distances."""
+"""The stars of a list: their data, their seeds, their known distances and their fingerprints."""
 
 import hashlib
+import json
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from bayes_ipbw._version import __version__
 from bayes_ipbw.io.means import MeanTable, read_means
 from bayes_ipbw.io.photometry import ReadOptions
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.io.tables.cells import MISSING, parse_number
 from bayes_ipbw.io.tables.typed import is_table
+from bayes_ipbw.io.velocities import read_velocities
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import (
     KNOWN_OPTIONS,
@@ -22,8 +27,11 @@ from bayes_ipbw.lightcurves.reading import (
 )
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.settings import Settings, resolve
-from bayes_ipbw.pulsators import names_a_type
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.pulsators import DEFAULT, names_a_type
+from bayes_ipbw.results.run_format import encode_settings
+from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.survey.long_table import LongTable, Piece
+from bayes_ipbw.survey.workers import attempt
 
 LEAST_PARALLAX_SIGMA = 3.0
 _LARGEST_ZERO_POINT = 1.0  # mas; a larger one is in µas
@@ -129,5 +137,103 @@ class ReferenceDistance:
 def skipped_notice(skipped: dict[str, str]) -> list[Notice]:
     """Warn that some of the listed stars had no part in a result."""
     names = ", ".join(list(skipped)[:8]) + ", ..." * (len(skipped) > 8)
-    message = f"{len(skipped)} of the listed stars could not be used: {names}."
-    return [Notice("stars-skipped", message)] if skipped else []
+    finding = f"{len(skipped)} of the listed stars could not be used: {names}."
+    return [warn("stars-skipped", finding)] if skipped else []
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A star's data, as read, and the settings that are its ``own``.
+
+    The ``fingerprint`` changes whenever the star must be fitted again.
+    """
+
+    name: str
+    fingerprint: str
+    source: Source
+    known: StarInputs
+    own: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What all stars of a batch share. ``reports`` is their figures' format, if they get any."""
+
+    choices: Choices
+    use_parallax: bool
+    catalogue_only: bool
+    reports: str | None
+
+    @cached_property
+    def _settings_hash(self) -> str:
+        return _digest(encode_settings(self.choices.settings, DEFAULT))
+
+    @property
+    def digest(self) -> str:
+        """A hash of the model and of every option that shapes the numbers."""
+        reading = asdict(replace(self.choices.reading, known_bands=()))
+        reading = {name: str(value) for name, value in reading.items() if value}
+        stated = [asdict(self.choices.known), reading, self.choices.means is not None]
+        modes = [self.use_parallax, self.catalogue_only]
+        return _digest([__version__, self._settings_hash, *stated, *modes])
+
+    def job(self, entry: StarEntry, piece: Piece | None = None, place: int = 0) -> Job:
+        """Read a star from its files, or from its ``place`` in a piece of a long table."""
+        if piece and not entry.problem:
+            if not (tables := piece.tables(place)):
+                raise InputError("The table of photometry has no rows of this name.")
+            entry = replace(entry, sources=tuple(tables))
+        source, known = self.choices.load(entry)
+        own: dict[str, Any] = {"seed": star_seed(self.choices.settings.seed, entry.name)}
+        if self.use_parallax and entry.parallax is not None:
+            own |= {"parallax": listed_parallax(entry), "parallax_err": entry.parallax_err}
+        elif self.use_parallax and entry.distance is not None:
+            truth = ReferenceDistance.of(entry)
+            own |= {"parallax": truth.parallax, "parallax_err": truth.error}
+        fingerprint = _fingerprint(source, asdict(known), own, self._settings_hash)
+        if entry.velocities:
+            own["velocities"] = read_velocities(entry.velocities, entry.name)
+            fingerprint = _digest([fingerprint, asdict(own["velocities"])])
+        job = Job(entry.name, fingerprint, source, known, own)
+        self.settings(job)  # It refuses a parallax without its error.
+        return job
+
+    def settings(self, job: Job) -> Settings:
+        return replace(self.choices.settings, **job.own)
+
+
+def _digest(described: Any) -> str:
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()
+
+
+def _fingerprint(source: Source, *described: Any) -> str:
+    """Hash the data as read, and all else that shapes the numbers: re-saving is no change."""
+    data = source.data
+    if isinstance(data, Photometry):
+        arrays = [data.time, data.band, data.mag, data.err, data.observer]
+        labels = [*data.bands, data.phased]
+    else:
+        arrays = [a for curve in data.values() for a in (curve.coefficients, curve.covariance)]
+        labels = list(data)
+    digest = hashlib.sha256(
+        json.dumps(
+            [__version__, labels, asdict(source.known), *described, *source.means.items()]
+        ).encode()
+    )
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Worklist:
+    """The stars of a batch, and where their light curves are."""
+
+    plan: Plan
+    entries: list[StarEntry]
+    table: LongTable | None
+
+    def job(self, place: int) -> Job | Exception:
+        """Read the star at a place in the list, or return what prevents that."""
+        piece = self.table.piece(place) if self.table else None
+        return attempt(lambda entry: self.plan.job(entry, piece, place), self.entries[place])

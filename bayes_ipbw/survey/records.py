@@ -1,4 +1,4 @@
-"""What is kept of each star for the study of a population, and its stored form."""
+"""What a batch keeps of a star's fit: its row of the catalogue, and its record for a population."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,16 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.priors import DISTANCE
-from bayes_ipbw.physics.quantities import MAIN
-from bayes_ipbw.pipeline.laplace import errors_by_source, gradients, without_mass_prior
+from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.outcomes import Result
+from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.pipeline.fit import Fit, infer
+from bayes_ipbw.pipeline.laplace import errors_by_source, gradients
+from bayes_ipbw.results.many_stars import CatalogueRow
+from bayes_ipbw.results.one_star import Estimate
 from bayes_ipbw.results.summary_format import CODEC as SUMMARY_CODEC
 from bayes_ipbw.sampling.distributions import Fixed, InverseUniform, Prior
-from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.codec import Codec
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, Verdict
+from bayes_ipbw.support.threads import single_threaded
+
+SAMPLER_COLUMNS = ("sampler", "pareto_k")
+"""What a row has beside the usual columns, if importance sampling was asked for."""
 
 STELLAR = ("radius", "teff", "mass", "luminosity")
 """The quantities of an :class:`AtDistance`, in its order."""
@@ -91,14 +98,85 @@ CODEC = Codec(
 CODEC.special(Notice, SUMMARY_CODEC.encode, lambda n: SUMMARY_CODEC.decode(n, Notice, "A warning"))
 
 
-def log_distance(
+def catalogue_row(fit: Fit, warnings: tuple[Notice, ...]) -> CatalogueRow:
+    """Return a star's row. The ``warnings`` are the fit's, and those of A-D if they were run."""
+    star, draws, found = fit.star, fit.draws, fit.marginals
+    stopped = [notice.message for notice in warnings if notice.code == "not-converged"]
+    sampler: dict[str, str | float] = {}
+    if fit.method == "importance":
+        sampler["sampler"] = draws.method
+    if draws.pareto_k is not None:
+        sampler["pareto_k"] = round(draws.pareto_k, 3)
+    return CatalogueRow(
+        status="unconverged" if stopped else "ok",
+        message=stopped[0] if stopped else "",
+        estimates={q: Estimate(m.median, m.low, m.high) for q in QUANTITIES if (m := found.get(q))},
+        pulsator=star.pulsator.key,
+        period=star.period,
+        feh=star.feh,
+        ebv=found["ebv"].median if star.ebv is None and "ebv" in found else star.ebv,
+        prior_dominated=",".join(name for name in found if found[name].prior_dominated),
+        warnings=",".join(notice.code for notice in warnings),
+        verdict=Verdict.of(warnings).level,
+        max_rhat=draws.chains.max_rhat if draws.chains else None,
+        min_ess=draws.ess,
+        listed=sampler,
+    )
+
+
+def failed_row(error: Exception) -> CatalogueRow:
+    """Return the row of a star without a result: "refused" if the cause is its input."""
+    status = "refused" if isinstance(error, InputError) else "failed"
+    return CatalogueRow(status, " ".join(str(error).split()))
+
+
+def star_record(fit: Fit, warnings: tuple[Notice, ...]) -> StarRecord:
+    """Return a star's record, with the ``warnings`` of its row."""
+    likelihood = _log_distance(fit.values, fit.draws.weights, fit.settings.priors)
+    return _record(fit, likelihood, "distance" in fit.prior_dominated, fit.error_budget, warnings)
+
+
+@single_threaded()
+def record_of_result(result: Result) -> StarRecord:
+    """Return the record of a stored run, whose optimum must be found again."""
+    summary, settings, size = result.record, result.settings, result.draws["distance"].size
+    fit = infer(build_star_model(result.star, settings), settings, "gaussian")
+    likelihood = _log_distance(result.draws, np.full(size, 1 / size), settings.priors)
+    dominated = summary.posterior["distance"].prior_dominated
+    return _record(fit, likelihood, dominated, summary.error_budget, summary.warnings)
+
+
+def _record(
+    fit: Fit,
+    likelihood: LogDistance | None,
+    prior_dominated: bool,
+    error_budget: dict[str, float],
+    warnings: tuple[Notice, ...],
+) -> StarRecord:
+    star = fit.star
+    return StarRecord(
+        name=star.name,
+        type=star.pulsator.key,
+        model=fit.settings.model,
+        period=star.period,
+        feh=star.feh,
+        feh_given=star.feh_origin == "given",
+        prior_dominated=prior_dominated,
+        error_budget=error_budget,
+        log_distance=likelihood,
+        at_distance=_at_distance(fit),
+        warnings=warnings,
+    )
+
+
+def _log_distance(
     draws: Mapping[str, Array], weights: Array, priors: Mapping[str, Prior | Fixed]
 ) -> LogDistance | None:
     """Return the likelihood from weighted draws, and the ``priors`` that the user set."""
     if not isinstance(prior := priors.get("distance", DISTANCE), Prior):
         return None
     order = np.argsort(draws["distance"], axis=None)
-    distance, radius = (draws[name].ravel()[order].astype(float) for name in MAIN[:2])
+    distance, radius = (draws[name].ravel()[order].astype(float) for name in ("distance", "radius"))
     x = np.log(distance)
     # A prior that is flat in 1/R would pull every member the same way; that in log R does not.
     inverse = "radius" not in priors or isinstance(priors["radius"], InverseUniform)
@@ -108,11 +186,10 @@ def log_distance(
     return LogDistance(mean, float(np.sqrt(weight @ (x - mean) ** 2)), nodes.tolist())
 
 
-def at_distance(posterior: LogPosterior, optimum: Optimum) -> AtDistance | None:
+def _at_distance(fit: Fit) -> AtDistance | None:
     """Take the prior on mass away, and condition the Gaussian at the optimum on the distance."""
     try:
-        if posterior.settings.uses_mass_prior:
-            posterior, optimum = without_mass_prior(posterior, optimum)
+        posterior, optimum = fit.without_mass_prior.posterior, fit.without_mass_prior.optimum
         found = gradients(posterior, optimum)
         distance, along = found["distance"]
         pull = optimum.point_covariance @ along
@@ -128,31 +205,4 @@ def at_distance(posterior: LogPosterior, optimum: Optimum) -> AtDistance | None:
         np.log([found[name][0] for name in STELLAR]).tolist(),
         list(slopes.values()),
         {source: [round(part.get(source, 0.0), 5) for part in parts] for source in sources},
-    )
-
-
-def star_record(
-    posterior: LogPosterior,
-    optimum: Optimum,
-    draws: Mapping[str, Array],
-    weights: Array,
-    *,
-    prior_dominated: bool,
-    error_budget: dict[str, float],
-    warnings: tuple[Notice, ...],
-) -> StarRecord:
-    """Return the record of a posterior, from its draws and their weights, which add up to 1."""
-    star, settings = posterior.model.star, posterior.settings
-    return StarRecord(
-        name=star.name,
-        type=star.pulsator.key,
-        model=settings.model,
-        period=star.period,
-        feh=star.feh,
-        feh_given=star.feh_origin == "given",
-        prior_dominated=prior_dominated,
-        error_budget=error_budget,
-        log_distance=log_distance(draws, weights, settings.priors),
-        at_distance=at_distance(posterior, optimum),
-        warnings=warnings,
     )

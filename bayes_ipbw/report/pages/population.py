@@ -57,6 +57,11 @@ def _member_sections(summary: PopulationSummary) -> list[Section]:
         else f"{DAGGER} The members are placed at their own distance, so the mean mass only "
         "returns the prior's. Their differences are measured. For absolute masses, give --distance."
     )
+    if left_out := summary.stars - summary.likely_members:
+        where += (
+            f" The spread leaves out {left_out} of the stars, which seem to lie at another "
+            "distance. So would a member of unusual mass, and the true spread may be larger."
+        )
     caption = (
         "The members at one distance, each with its own errors. The shaded bands are the "
         "instability strip and the mean mass with its shared error."
