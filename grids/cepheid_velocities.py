@@ -6,17 +6,19 @@ response that was fitted to the others.
 
 import argparse
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 
+from bayes_ipbw.calibration.calibrators import files_checksum
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.io.velocities import read_velocities
 from bayes_ipbw.lightcurves.prepare import StarInputs, build_star
 from bayes_ipbw.lightcurves.quality import largest_gap
 from bayes_ipbw.lightcurves.reading import load_source, read_options
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.templates import TEMPLATE_ORDER, Response
@@ -112,12 +114,14 @@ def score(stars: list[Measured], predictions: list[Array]) -> dict[str, float]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--out", type=Path, default=RESPONSES)
-    args = parser.parse_args()
-    galactic = args.folder / "galactic"
+def provenance(folder: Path) -> Provenance:
+    inputs = sorted((folder / "galactic").rglob("*.csv"))
+    return Provenance("python -m grids.cepheid_velocities cepheids", 0, files_checksum(inputs))
+
+
+def run(folder: Path, out: Path) -> None:
+    """Print the scores of the held-out stars, and write the responses."""
+    galactic = folder / "galactic"
     stars = [s for e in read_star_list(galactic / "stars.csv") if (s := measure(e, galactic))]
     bands = {}
     for band in "VI":
@@ -139,11 +143,20 @@ def main() -> None:
         for s, prediction in zip(own, held_out, strict=True):
             if s.star.period < 10:
                 print(f"  at {s.star.period:.1f} d", score([s], [prediction]))
-    path = args.folder / "tables" / "pejcha2012_templates.csv"
+    path = folder / "tables" / "pejcha2012_templates.csv"
     table = np.genfromtxt(path, delimiter=",", names=True)
     long = [s for s in stars if s.star.period >= 10]
     print("published", score(long, [published(s.star, table) for s in long]))
-    write_text(args.out, json.dumps({"format": FORMAT, "source": SOURCE, "bands": bands}) + "\n")
+    stored = {"format": FORMAT, "source": SOURCE, "bands": bands}
+    write_text(out, json.dumps(stored | {"provenance": asdict(provenance(folder))}) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--out", type=Path, default=RESPONSES)
+    args = parser.parse_args()
+    run(args.folder, args.out)
 
 
 if __name__ == "__main__":

@@ -20,14 +20,9 @@ from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.passbands import STANDARD_R_V, STANDARD_TEFF, extinction_law
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.files import write_text
+from grids.sources import PASSBAND_PACKAGES, check_installed
 
 ROWS = Path(__file__).with_suffix(".csv")
-VERSIONS = {
-    "speclite": "1.0.0",
-    "astro-sedpy": "0.4.1",
-    "pyphot": "2.1.1",
-    "dust_extinction": "1.7",
-}
 CURVE_FILES = {
     "speclite": "speclite/data/filters/{}.ecsv",
     "astro-sedpy": "sedpy/data/filters/{}.par",
@@ -93,13 +88,8 @@ def cooling_slope(curve: str) -> float:
     return (measure(curve, COOLER)[1] / measure(curve)[1] - 1) / (STANDARD_TEFF / COOLER - 1)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=DATA, help="default: the package's data")
-    args = parser.parse_args()
-    for package, version in VERSIONS.items():
-        if distribution(package).version != version:
-            parser.error(f"the table is built with {package}=={version}.")
+def run(out: Path) -> None:
+    """Write the table into a folder, and print how the stated rows compare with their curves."""
     lines = ["band,system,wavelength,extinction,r_v_slope,cooling_slope"]
     for row in csv.DictReader(ROWS.read_text().splitlines()):
         measured = [f"{value:.3f}" for value in measure(row["curve"])] if row["curve"] else []
@@ -109,7 +99,18 @@ def main() -> None:
         numbers = stated if row["wavelength"] else measured
         cooling = f"{cooling_slope(row['curve']):.4f}" if row["curve"] else ""
         lines.append(",".join([row["band"], row["system"], *numbers, cooling]))
-    write_text(args.out / "passbands.csv", "\n".join(lines) + "\n")
+    write_text(out / "passbands.csv", "\n".join(lines) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=DATA, help="default: the package's data")
+    args = parser.parse_args()
+    try:
+        check_installed(PASSBAND_PACKAGES)
+    except ValueError as error:
+        parser.error(str(error))
+    run(args.out)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,13 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from bayes_ipbw.calibration.calibrators import files_checksum
+from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.learned_velocity import LearnedVelocity, frame, shifted
 from bayes_ipbw.support.arrays import Array
@@ -22,6 +24,7 @@ CREDIT = (
     "Clementini et al. 2023, A&A 674, A18), as phased and smoothed by I. Dekany in "
     "github.com/idekany/lc2rv, commit cc4ea5fc0c9151fba496e5109810928d549f534f."
 )
+FOLDERS = ("velocities/gaia", "velocities/templates", "field")
 MAGNITUDE_EDGES = (11.5, 12.5, 13.25)
 
 
@@ -84,6 +87,11 @@ def _bins(name: str, values: Array, edges: tuple[float, ...]) -> dict[str, Indic
     }
 
 
+def provenance(folder: Path) -> Provenance:
+    inputs = [file for part in FOLDERS for file in sorted((folder / part).glob("*.csv"))]
+    return Provenance("python -m grids.velocities .", SEED, files_checksum(inputs))
+
+
 def run(folder: Path, out: Path) -> None:
     """Print the comparisons, and write the relation with its held-out errors."""
     everyone, rows = data.read_gaia(folder / "velocities" / "gaia")
@@ -138,7 +146,14 @@ def run(folder: Path, out: Path) -> None:
     shape = widening * learned.relation.shape_covariance
     relation = replace(learned.relation, amplitude_err=scatter, shape_covariance=shape)
     counts = {"stars": learned.stars, "velocities": learned.points}
-    write_text(out, to_json(relation.to_dict() | counts | {"credit": CREDIT}))
+    write_text(
+        out,
+        to_json(
+            relation.to_dict()
+            | counts
+            | {"credit": CREDIT, "provenance": asdict(provenance(folder))}
+        ),
+    )
     print(f"\nThe fit's own scale scatter is {learned.relation.amplitude_err:.1%}.")
     print(f"Wrote {out}, with {scatter:.1%} and {widening:.2f} times the fit's shape covariance.")
 
@@ -148,7 +163,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds velocities/ and field/")
     parser.add_argument("--out", type=Path, default=DATA / "rrab_velocity.json")
     arguments = parser.parse_args()
-    for part in ("velocities/gaia", "velocities/templates", "field"):
+    for part in FOLDERS:
         if not (arguments.data / part).is_dir():
             parser.error(f"{arguments.data} has no folder {part}.")
     run(arguments.data, arguments.out)

@@ -1,18 +1,35 @@
 """``calibrate``: from a list of stars to a calibration."""
 
+import os
+import shlex
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from bayes_ipbw.calibration.baselines import relation_data
-from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, with_distances
-from bayes_ipbw.calibration.learning import FEWEST_STARS, FOLDS, CalibrationFit
-from bayes_ipbw.model.calibration import Calibration, PaperBias, Reference, WesenheitRelation
+from bayes_ipbw.calibration.calibrators import (
+    Calibrator,
+    each_list,
+    input_checksum,
+    portable,
+    read_calibrators,
+    with_distances,
+)
+from bayes_ipbw.calibration.learning import FEWEST_STARS, SUBSETS, CalibrationFit
+from bayes_ipbw.model.calibration import (
+    Calibration,
+    PaperBias,
+    Provenance,
+    Reference,
+    WesenheitRelation,
+)
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.systematics.effects import shared_priors
 from bayes_ipbw.model.systematics.layout import SHARED
-from bayes_ipbw.pipeline.run import sample_star
+from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm
 from bayes_ipbw.support.threads import single_threaded
@@ -37,7 +54,7 @@ def calibrate(
     choices = Choices.of(options)
     known, skipped = read_calibrators(stars, choices, jobs, progress)
     fit = CalibrationFit(known, choices.settings)
-    learned = fit.calibration(folds=FOLDS)
+    learned = fit.calibration(folds=SUBSETS)
     anchors = with_distances([star for star in fit.stars if star.anchor])
     quoted = {star: truth for star, truth in anchors.items() if truth.measured} or anchors
     reference = Reference(
@@ -45,7 +62,32 @@ def calibrate(
         _wesenheit(list(quoted)),
         skipped | fit.skipped,
     )
-    return replace(learned, reference=reference)
+    seed = choices.settings.seed or 0
+    provenance = Provenance(_command(stars, options), seed, input_checksum(stars, choices))
+    return replace(learned, reference=reference, provenance=provenance)
+
+
+def _command(stars: Any, options: dict[str, Any]) -> str:
+    """Return the call as a command line."""
+    words = ["bayes-ipbw", "calibrate", *map(_as_typed, each_list(stars))]
+    for name, value in sorted(options.items()):
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words += [f"--{flag}"] if value else [f"--no-{flag}"] * name.endswith("_prior")
+        elif value is not None:
+            words += [f"--{flag}", _as_typed(value)]
+    return shlex.join(words)
+
+
+def _as_typed(value: Any) -> str:
+    """Return an option's value. What only Python can pass, such as a table, is named by type."""
+    if isinstance(value, str | os.PathLike):
+        return portable(value)
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={_as_typed(own)}" for key, own in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(_as_typed, value))
+    return str(value) if isinstance(value, Real) else f"<{type(value).__name__}>"
 
 
 def _paper_bias(
@@ -55,8 +97,8 @@ def _paper_bias(
     with progress_bar(len(some), progress, "bias of the paper's model") as bar:
         for known in some:
             seed = star_seed(settings.seed or 0, known.name)
-            chains = sample_star(known.model, replace(settings.as_paper_model(), seed=seed))
-            offsets.append(np.log(np.median(chains.derived["distance"]) / stars[known].distance))
+            fit = infer(known.model, replace(settings.as_paper_model(), seed=seed), "importance")
+            offsets.append(np.log(fit.marginals["distance"].median / stars[known].distance))
             bar.update()
     bias, rms = float(np.mean(offsets)), float(np.sqrt(np.mean(np.square(offsets))))
     return PaperBias(len(some), round(bias, 4), round(rms, 4))

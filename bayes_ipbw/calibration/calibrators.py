@@ -1,9 +1,12 @@
 """The stars of one or more lists, with what they share and any known distance."""
 
+import hashlib
+import json
+import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from bayes_ipbw.io.photometry.sources import BAND_PREFIX
@@ -13,11 +16,17 @@ from bayes_ipbw.io.tables.formats import is_table
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.pulsators.choice import rules_out
+from bayes_ipbw.support.files import PathLike
 from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, listed_parallax, listed_stars
 from bayes_ipbw.survey.workers import map_stars
 
 _ANCHORS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_HASHED_NUMBERS = (
+    *("period", "feh", "feh_err", "ebv", "ebv_err", "ra", "dec"),
+    *("parallax", "parallax_err", "distance", "distance_err"),
+)
+_HASHED_LABELS = ("type", "parallax_zp", "survey", "population", "anchor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +78,7 @@ def read_classes(
     """
     if choices.settings.parallax is not None:
         raise InputError("Parallaxes come from the list's parallax column, not from --parallax.")
-    listed: dict[str, tuple[StarEntry, str]] = {}
-    for number, source in enumerate(lists if isinstance(lists, list | tuple) else [lists], 1):
-        title = f"list {number}" + ("" if is_table(source) else f" ({Path(source).name})")
-        for entry in listed_stars(source):
-            if rules_out(entry.extra.get("type"), choices.known.type) or not wanted(entry):
-                continue
-            again = f"{entry.name} in {title}"  # Two clusters may each have a V1.
-            listed[again if entry.name in listed else entry.name] = entry, title
-    if not listed:
-        raise InputError(f"No listed star is of the type {choices.known.type}. Check --type.")
+    listed = _listed(lists, choices.known.type, wanted)
     entries = [entry for entry, _ in listed.values()]
     stars, skipped = [], {}
     found = map_stars(choices.star, entries, "reading" * shown, jobs)
@@ -96,12 +96,67 @@ def read_classes(
     return {kind: [k for k in stars if k.star.pulsator.key == kind] for kind, _ in counts}, skipped
 
 
+def _listed(
+    lists: Any, kind: str | None, wanted: Callable[[StarEntry], bool] = lambda entry: True
+) -> dict[str, tuple[StarEntry, str]]:
+    """Return each star that may be of a class, under a name of its own, with its list's title."""
+    listed: dict[str, tuple[StarEntry, str]] = {}
+    for number, source in enumerate(each_list(lists), 1):
+        title = f"list {number}" + ("" if is_table(source) else f" ({Path(source).name})")
+        for entry in listed_stars(source):
+            if rules_out(entry.extra.get("type"), kind) or not wanted(entry):
+                continue
+            again = f"{entry.name} in {title}"  # Two clusters may each have a V1.
+            listed[again if entry.name in listed else entry.name] = entry, title
+    if not listed:
+        raise InputError(f"No listed star is of the type {kind}. Check --type.")
+    return listed
+
+
+def each_list(lists: Any) -> list[Any]:
+    return list(lists) if isinstance(lists, list | tuple) else [lists]
+
+
+def _paths(entry: StarEntry) -> Iterator[str]:
+    for source in entry.sources:
+        yield prefixed[2] if (prefixed := BAND_PREFIX.fullmatch(source)) else source
+
+
 def _without_folders(message: str, entry: StarEntry) -> str:
     """Name a star's files without their folders, since a calibration is passed on to others."""
-    for source in entry.sources:
-        path = prefixed[2] if (prefixed := BAND_PREFIX.fullmatch(source)) else source
+    for path in _paths(entry):
         message = message.replace(path, Path(path).name)
     return message
+
+
+def input_checksum(lists: Any, choices: Choices) -> str:
+    """Return the SHA-256 of the listed stars' cells, files and means, wherever they lie."""
+    described = [
+        [
+            name,
+            [getattr(entry, column) for column in _HASHED_NUMBERS],
+            [entry.extra.get(column, "") for column in _HASHED_LABELS],
+            files_checksum(map(Path, _paths(entry))),
+            choices.means.of(entry.name, alone=False) if choices.means else {},
+        ]
+        for name, (entry, _) in _listed(lists, choices.known.type).items()
+    ]
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()
+
+
+def portable(path: PathLike) -> str:
+    """Return a path as it was typed if it lies under the working folder, and else its last part."""
+    typed = PurePath(path)
+    return typed.name if typed.anchor or {"..", "~"} & set(typed.parts) else typed.as_posix()
+
+
+def files_checksum(paths: Iterable[Path]) -> str:
+    """Return the SHA-256 of what some files and folders hold. A missing one holds nothing."""
+    digest = hashlib.sha256()
+    for path in paths:
+        for file in filter(os.path.isfile, [path, *sorted(path.rglob("*"))]):
+            digest.update(hashlib.sha256(file.read_bytes()).digest())
+    return digest.hexdigest()
 
 
 def _calibrator(entry: StarEntry, star: Star, title: str, choices: Choices) -> Calibrator:

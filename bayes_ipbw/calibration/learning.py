@@ -1,26 +1,29 @@
 """Learn a calibration from any subset of a sample, and the paper's noise from any stars."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from scipy import linalg
 
 from bayes_ipbw.calibration import reml
 from bayes_ipbw.calibration.calibrators import Calibrator
-from bayes_ipbw.calibration.kinship import with_kin
 from bayes_ipbw.calibration.linearise import OUTLIER_TAIL, linearise
 from bayes_ipbw.model.calibration import Calibration, Relearned, SeenStar, shipped_calibration
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.systematics.covariance import atmosphere_choices
-from bayes_ipbw.model.systematics.effects import shared_priors
+from bayes_ipbw.model.systematics.effects import COLOUR_TERMS, shared_priors
 from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support.messages import InputError
 
 FEWEST_STARS = 5
-FOLDS = 25
+SUBSETS = 25
+"""A calibration is learned again without each of so many subsets of its stars."""
+
+FOLDS = SUBSETS  # STUB
 
 EXPECTED_SCALES = DiscrepancyScales(
     slow=0.005,
@@ -51,6 +54,11 @@ EXPECTED_DEPTH = 0.01
 CORRECTED_PARALLAX_ERR = 0.01
 """mas: what all of a list's parallaxes may still be off by, once ``parallax_zp`` is subtracted."""
 
+OWN_MASS, OWN_SLOPE = 0.015, 0.04
+"""How far the ratio of a class's periods to its kin's may be wrong, as log M and its slope."""
+
+_KIN_OFFSETS = ("mass_offset", "teff_offset", "bc_offset", "pulsation_offset", "parallax_offset")
+_SLOPES = "mass_offset slopes"
 _HEAVY_TAILED = [name for group in SOURCES if group != "atmospheres" for name in SOURCES[group]]
 
 
@@ -68,7 +76,11 @@ class CalibrationFit:
         learned = all(known.model.learned for known in stars) and not settings.names_a_template
         expected = replace(EXPECTED_SCALES, **stars[0].star.pulsator.expected_scales)
         self.blank = Calibration(
-            *({}, {}, np.zeros(0), np.zeros((0, 0)), expected),
+            bands={},
+            effects={},
+            mean=np.zeros(0),
+            root=np.zeros((0, 0)),
+            scales=expected,
             atmospheres=atmosphere_choices(settings),
             type=stars[0].star.pulsator.key,
             template="learned" if learned else settings.template,
@@ -92,7 +104,7 @@ class CalibrationFit:
         kin = shipped_calibration(pulsator.kin.pulsator) if pulsator.kin else None
         if kin and kin.atmospheres == self.blank.atmospheres:
             priors = {name: prior for star in linear for name, prior in star.priors.items()}
-            found = with_kin(found, priors, pulsator, kin)
+            found = _with_kin(found, priors, pulsator, kin)
         measured = [k for k in kept if k.anchor and k.truth and k.truth.measured]
         corrected = bool(measured) and all(k.has_corrected_parallax for k in measured)
         return _only_luminosity(found, pulsator, corrected)
@@ -107,50 +119,98 @@ class CalibrationFit:
         return reason if anchors < FEWEST_STARS else None
 
     def calibration(self, without: Collection[Calibrator] = (), folds: int = 0) -> Calibration:
-        """Learn from all stars but some; with ``folds``, also without each of that many parts."""
+        """Learn from all stars but some; with ``folds``, also without each of so many subsets."""
         kept = [known for known in self.stars if known not in without]
         if reason := self.cannot_learn(without):
             raise InputError(reason)
         self._whole = self._whole or self._solve(self.stars)
         found = self._solve(kept) if without else self._whole
-        names = [name for name in found.spans if " of " not in name]  # no survey's or population's
-        order = np.r_[tuple(found.spans[name] for name in names)]
-
-        # Anchors are dealt out first, so that each fold loses as few as may be.
-        dealt = sorted(kept, key=lambda known: not (known.truth and known.truth.measured))
-        folds = min(folds, len(kept))
-        fold_of = {known: index % folds if folds else None for index, known in enumerate(dealt)}
-        parts = []
-        for fold in range(folds):
-            part = self._solve([known for known in kept if fold_of[known] != fold], tolerance=0.3)
-            mean = [
-                part.mean[part.spans[n]] if n in part.spans else 0 * found.mean[found.spans[n]]
-                for n in names
-            ]
-            parts.append(Relearned(np.concatenate(mean), _predictive_scales(part)))
-
-        models = [known.model for known in kept]
-        bands = sorted({b for m in models for b in m.star.bands}, key=self.grid.wavelength)
-        seen = {
-            "period": [model.star.period for model in models],
-            "amplitude": [model.amplitude for model in models],
-            "feh": [model.star.feh for model in models],
+        effects = {  # A survey's or a population's own are of no use to a new star.
+            name: len(found.mean[span]) for name, span in found.spans.items() if " of " not in name
         }
-        if np.ptp(seen["feh"]) == 0:  # Then its slopes keep their priors, which widen the errors.
-            del seen["feh"]
+        order = np.r_[tuple(found.spans[name] for name in effects)]
+        subsets = min(folds, len(kept))
+        subset_of = _deal(kept, subsets)
+        others = ([k for k in kept if subset_of[k] != subset] for subset in range(subsets))
+        relearned = tuple(self._relearned(stars, effects) for stars in others)
+        bands = sorted({band for k in kept for band in k.star.bands}, key=self.grid.wavelength)
         return replace(
             self.blank,
             bands={band: self.grid.wavelength(band) for band in bands},
-            effects={name: len(found.mean[found.spans[name]]) for name in names},
+            effects=effects,
             mean=found.mean[order],
             root=np.linalg.cholesky(found.covariance[np.ix_(order, order)]),
             scales=_predictive_scales(found),
             scale_errors={n: round(found.scale_errors[n], 3) for n in _learned_scales(found)},
             surveys=_zero_points(found, kept),
-            teachers=tuple(SeenStar(k.name, fold_of[k], k.model.signature) for k in kept),
-            folds=tuple(parts),
-            ranges={name: (round(min(at), 4), round(max(at), 4)) for name, at in seen.items()},
+            teachers=tuple(SeenStar(k.name, subset_of.get(k), k.model.signature) for k in kept),
+            folds=relearned,
+            ranges=_ranges(kept),
         )
+
+    def _relearned(self, stars: list[Calibrator], effects: dict[str, int]) -> Relearned:
+        """Learn from fewer stars. An effect that none of them has is zero."""
+        found = self._solve(stars, tolerance=0.3)
+        mean = [
+            found.mean[found.spans[name]] if name in found.spans else np.zeros(size)
+            for name, size in effects.items()
+        ]
+        return Relearned(np.concatenate(mean), _predictive_scales(found))
+
+
+def _deal(stars: list[Calibrator], subsets: int) -> dict[Calibrator, int]:
+    """Deal stars into subsets; those with parallaxes first, so that each has as few as may be."""
+    dealt = sorted(stars, key=lambda known: not (known.truth and known.truth.measured))
+    return dict(zip(dealt, cycle(range(subsets))))
+
+
+def _ranges(stars: list[Calibrator]) -> dict[str, tuple[float, float]]:
+    seen = {
+        "period": [known.star.period for known in stars],
+        "amplitude": [known.model.amplitude for known in stars],
+        "feh": [known.star.feh for known in stars],
+    }
+    if np.ptp(seen["feh"]) == 0:  # Then its slopes keep their priors, which widen the errors.
+        del seen["feh"]
+    return {name: (round(min(at), 4), round(max(at), 4)) for name, at in seen.items()}
+
+
+def _with_kin(
+    found: reml.Solution,
+    priors: Mapping[str, reml.EffectPrior],
+    pulsator: Pulsator,
+    kin: Calibration,
+) -> reml.Solution:
+    """Exchange the broad ``priors`` under which a solution was found for what the kin learned.
+
+    A class with few known distances takes its scale from its kin, which has the same physics. Where
+    in the strip the stars lie, and how their curves depart from the model, stay the class's own.
+    """
+    assert pulsator.kin is not None
+    names = [
+        n for n in kin.effects if n in (*_KIN_OFFSETS, "extinction") or n.startswith("passband ")
+    ]
+    terms = [(n, i) for n in names if n in found.spans for i in range(kin.effects[n])]
+    terms += [("curves", index) for index in COLOUR_TERMS]
+    terms += [(_SLOPES, 0), (_SLOPES, kin.effects[_SLOPES] - 1)]  # on log P and on [Fe/H]
+    ours, theirs = ([of.spans[n].start + i for n, i in terms] for of in (found, kin))
+
+    # The two classes measure log P from different periods.
+    mass, slope = terms.index(("mass_offset", 0)), terms.index((_SLOPES, 0))
+    restate, own = np.eye(len(terms)), np.zeros(len(terms))
+    same_star = pulsator.kin.period(pulsator.middle_period)
+    restate[mass, slope] = np.log10(same_star / pulsator.kin.pulsator.middle_period)
+    own[[mass, slope]] = OWN_MASS, OWN_SLOPE
+    root = restate @ kin.root[theirs]
+    new = np.linalg.inv(root @ root.T + np.diag(own**2))
+    centre, sd = np.transpose([(priors[n].mean[i], priors[n].sd[i]) for n, i in terms])
+
+    precision = np.linalg.inv(found.covariance)
+    pull = precision @ found.mean
+    precision[np.ix_(ours, ours)] += new - np.diag(sd**-2.0)
+    pull[ours] += new @ restate @ kin.mean[theirs] - centre / sd**2
+    covariance = np.linalg.inv(precision)
+    return replace(found, mean=covariance @ pull, covariance=covariance)
 
 
 def _only_luminosity(found: reml.Solution, pulsator: Pulsator, corrected: bool) -> reml.Solution:
@@ -213,8 +273,8 @@ def _predictive_scales(found: reml.Solution) -> DiscrepancyScales:
 def residual_scales(stars: list[Calibrator], settings: Settings) -> dict[str, float]:
     """Return the discrepancy that stars' residuals show under the paper's physics.
 
-    No distance is used: this is how ``PAPER_SCALES`` is measured. The likelihood's K is left out,
-    since it would hide the misfit that all stars share, and that model does not correct.
+    No distance is used: this is how ``PAPER_SCALES`` is measured. The grid's shape errors are left
+    out, since they would hide the misfit that all stars share, and that model does not correct.
     """
     measured = [name for name in SOURCES["atmospheres"] if getattr(PAPER_SCALES, name)]
     linear = []

@@ -5,6 +5,7 @@ Averaging best-fit residuals would miss the part that the parameters absorb. The
 under a blank calibration, so no star depends on any other, and leaving some out costs no refit.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from bayes_ipbw.model.systematics.scatter import unit_roots
 from bayes_ipbw.physics import relations
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.survey.listed import ReferenceDistance
 
 CURVE_TAIL, OUTLIER_TAIL = 8.0, 5.0
 """Degrees of freedom of the Student-t: of a star's curves, and of its means, mass and T_eff."""
@@ -41,97 +43,149 @@ _LOOSER = 30.0
 """On the prior of the T_eff harmonics, which says where a fit may go and not where stars lie."""
 
 
-def depth_name(population: str) -> str:
-    return f"depth of {population}"
-
-
 def linearise(known: Calibrator, settings: Settings) -> LinearStar:
     """Return a star under the calibration in ``settings``, which must be blank, or the paper's."""
-    posterior = LogPosterior(known.model, settings)
-    model, space, likelihood = posterior.model, posterior.space, posterior.likelihood
-    optimum = find_modes(posterior, posterior.starts()[:1])[0]
-    stacked = posterior.misfit_and_slopes(optimum.point)
-    stacked[0, : likelihood.joint] += likelihood.offset
-    kept = np.setdiff1d(np.flatnonzero(space.has_own_prior), space.indices(*_FLAT))
+    rows = _Rows(LogPosterior(known.model, settings))
+    if not (calibration := settings.calibration_for(known.star.pulsator)):
+        return rows.projected([Effect("nothing", rows.unit[:, :0])], slopes_of=())
 
-    # The rows: the likelihood's, the parameters' own priors, a parallax, and a member's distance.
-    first = stacked.shape[1]
-    size = first + len(kept) + 2
-    rows = np.eye(size)
-    values = np.concatenate([stacked[0], optimum.scores[kept], [0.0, 0.0]])
-    slopes = np.vstack([stacked[1:].T * optimum.slopes, np.eye(len(space))[kept]])
-    slopes = np.pad(slopes, ((0, 2), (0, 0)))
-    loading = np.pad(likelihood.loading, ((0, size - likelihood.joint), (0, 0)))
-    rest = np.eye(size)
-    joint = (slice(likelihood.joint),) * 2
-    rest[joint] = likelihood.sources["photometry"]
-    loose = first + np.flatnonzero(np.isin(kept, space.indices("teff_series")))
-    rest[loose, loose] = _LOOSER**2
-    roots: dict[str, Array] = {name: loading @ root for name, root in unit_roots(model).items()}
-    shared = [Effect("nothing", rows[:, :0])]  # all that stars share under the paper's model
-
-    if calibration := settings.calibration_for(model.star.pulsator):
-        template = loading @ template_root(model, settings)
-        rest += template @ template.T
-        shared = []
-        rest[joint] += likelihood.sources["table_shape"]
-        (distance,) = space.indices("log_distance")
-        log_distance, per_score = optimum.point[distance], np.log(10) * optimum.slopes[distance]
-        if (truth := known.truth) and known.anchor and (truth.measured or not known.population):
-            parallax = relations.parallax(log_distance)
-            values[-2] = (truth.parallax - parallax) / truth.error
-            slopes[-2, distance] = parallax * per_score / truth.error
-            loading[-2] = picking("parallax_offset", len(model.forward.bands))[0]
-            loading[-2] *= truth.measured / truth.error
-        in_systematics = effects.common_effects(model, calibration)
-        in_systematics += effects.survey_effects(model, known.survey)
-        if population := known.population:
-            in_systematics += effects.population_effects(model, population)
-            centre, width = _population_distance(known)
-            values[-1], slopes[-1, distance] = np.log(10**log_distance / centre), per_score
-            rest[-1, -1], roots[depth_name(population)] = 0, rows[:, [-1]]
-            shared.append(Effect(f"distance of {population}", rows[:, [-1]], width))
-            for name, error in (("ebv", SHARED_REDDENING), ("feh", POPULATION_FEH_ERR)):
-                for row in first + np.flatnonzero(np.isin(kept, space.indices(name))):
-                    column = rows[:, [row]] / (model.star.feh_err if name == "feh" else 1)
-                    shared.append(Effect(f"{name} of {population}", column, error))
-                    rest[row, row] -= error**2 * (name == "ebv")
-        shared[:0] = [replace(e, columns=loading @ e.columns) for e in in_systematics]
-
-    nominal = rest + _rough_scatter(roots, posterior)
-    whiten = linalg.solve_triangular(np.linalg.cholesky(nominal), rows, lower=True)
-    project = np.linalg.qr(whiten @ slopes, mode="complete")[0][:, len(space) :].T @ whiten
-    roots = {name: project @ root for name, root in roots.items() if root.any()}
-    directions = {
-        f"{name} slopes": project @ loading @ picking(name, len(model.forward.bands))[0]
-        for name in (effects.SLOPE_PRIORS if calibration else ())
-    }
-    return LinearStar(
-        values=project @ values,
-        columns={effect.name: project @ effect.columns for effect in shared},
-        priors={effect.name: _prior(effect) for effect in shared},
-        rest=project @ rest @ project.T,
-        scales=tuple(roots),
-        tails=np.array(
-            [CURVE_TAIL if n in SOURCES["atmospheres"] else OUTLIER_TAIL for n in roots]
-        ),
-        shapes=np.array([root @ root.T for root in roots.values()]),
-        blurred={name: (along, model.predictor_root) for name, along in directions.items()},
-    )
+    rows.add_fixed_errors()
+    truth = known.truth if known.anchor else None
+    if truth and (truth.measured or not known.population):
+        rows.add_parallax(truth)
+    systematics = effects.common_effects(rows.model, calibration)
+    systematics += effects.survey_effects(rows.model, known.survey)
+    membership = []
+    if known.population:
+        systematics += effects.population_effects(rows.model, known.population)
+        membership = rows.join_population(known.population, truth)
+    shared = [replace(effect, columns=rows.loading @ effect.columns) for effect in systematics]
+    return rows.projected(shared + membership, slopes_of=effects.SLOPE_PRIORS)
 
 
-def _rough_scatter(roots: dict[str, Array], posterior: LogPosterior) -> Array:
-    """Return a rough covariance of the star's own departures; it only conditions the algebra."""
-    sizes = vars(posterior.systematics.scales)
-    rough = np.hstack([sizes.get(name, 0.01) * root for name, root in roots.items()])
-    return rough @ rough.T
+class _Rows:
+    """A star's residuals at its optimum, as linear functions of all that can move them.
+
+    The rows are the likelihood's, then the parameters' own priors, then a parallax and a member's
+    distance. Those two stay idle, with unit noise, until they are filled.
+
+    Attributes
+    ----------
+    values, slopes, loading
+        The residuals, and how they change with the parameters' scores and with the systematics.
+    rest, roots
+        The covariance that is known, and the root of what each learned scale adds to it.
+    unit
+        The identity, whose columns each move one row.
+    """
+
+    def __init__(self, posterior: LogPosterior) -> None:
+        self.posterior, self.model = posterior, posterior.model
+        space, likelihood = posterior.space, posterior.likelihood
+        optimum = find_modes(posterior, posterior.starts()[:1])[0]
+        stacked = posterior.misfit_and_slopes(optimum.point)
+        misfit, misfit_slopes = stacked[0], stacked[1:].T * optimum.slopes
+        self._joint = slice(likelihood.joint)  # the rows that the systematics move
+        misfit[self._joint] += likelihood.offset
+
+        self._with_prior = np.setdiff1d(np.flatnonzero(space.has_own_prior), space.indices(*_FLAT))
+        self._first_prior = len(misfit)
+        self._parallax = self._first_prior + len(self._with_prior)
+        self._membership = self._parallax + 1
+        size = self._membership + 1
+
+        (self._distance,) = space.indices("log_distance")
+        self._log_distance = optimum.point[self._distance]
+        self._ln_distance_slope = np.log(10) * optimum.slopes[self._distance]
+
+        self.unit = np.eye(size)
+        self.values = _lengthened(np.append(misfit, optimum.scores[self._with_prior]), size)
+        prior_slopes = np.eye(len(space))[self._with_prior]
+        self.slopes = _lengthened(np.vstack([misfit_slopes, prior_slopes]), size)
+        self.loading = _lengthened(likelihood.loading, size)
+        self.rest = np.eye(size)
+        self.rest[self._joint, self._joint] = likelihood.sources["photometry"]
+        loose = self._prior_rows("teff_series")
+        self.rest[loose, loose] = _LOOSER**2
+        self.roots = {name: self.loading @ root for name, root in unit_roots(self.model).items()}
+
+    def _prior_rows(self, parameter: str) -> np.ndarray:
+        indices = self.posterior.space.indices(parameter)
+        return self._first_prior + np.flatnonzero(np.isin(self._with_prior, indices))
+
+    def _picking(self, term: str) -> Array:
+        return picking(term, len(self.model.forward.bands))[0]
+
+    def add_fixed_errors(self) -> None:
+        """Add the errors that no calibration learns: the template's, and the grid's shapes."""
+        template = self.loading @ template_root(self.model, self.posterior.settings)
+        self.rest += template @ template.T
+        self.rest[self._joint, self._joint] += self.posterior.likelihood.sources["table_shape"]
+
+    def add_parallax(self, truth: ReferenceDistance) -> None:
+        """Tie the star to a known distance. Only a measured parallax has Gaia's zero point."""
+        row, parallax = self._parallax, relations.parallax(self._log_distance)
+        self.values[row] = (truth.parallax - parallax) / truth.error
+        self.slopes[row, self._distance] = parallax * self._ln_distance_slope / truth.error
+        self.loading[row] = self._picking("parallax_offset") * (truth.measured / truth.error)
+
+    def join_population(self, name: str, truth: ReferenceDistance | None) -> list[Effect]:
+        """Tie the star to a population; return their shared distance, reddening and [Fe/H]."""
+        centre, width = _ANYWHERE
+        if truth and not truth.measured:
+            centre, width = truth.distance, truth.error / truth.parallax
+        row = self._membership
+        self.values[row] = np.log(10**self._log_distance / centre)
+        self.slopes[row, self._distance] = self._ln_distance_slope
+        self.rest[row, row] = 0  # The population's depth takes its place.
+        self.roots[f"depth of {name}"] = self.unit[:, [row]]
+        shared = [Effect(f"distance of {name}", self.unit[:, [row]], width)]
+        for own in self._prior_rows("ebv"):
+            shared.append(Effect(f"ebv of {name}", self.unit[:, [own]], SHARED_REDDENING))
+            self.rest[own, own] -= SHARED_REDDENING**2
+        for own in self._prior_rows("feh"):
+            per_dex = self.unit[:, [own]] / self.model.star.feh_err
+            shared.append(Effect(f"feh of {name}", per_dex, POPULATION_FEH_ERR))
+        return shared
+
+    def projected(self, shared: list[Effect], slopes_of: Iterable[str]) -> LinearStar:
+        """Return what is left once the star's own parameters have absorbed all that they can.
+
+        The terms in ``slopes_of`` depend on the light curve's shape, which has errors of its own.
+        """
+        project = self._projection()
+        roots = {name: project @ root for name, root in self.roots.items() if root.any()}
+        directions = {term: project @ self.loading @ self._picking(term) for term in slopes_of}
+        tails = [CURVE_TAIL if name in SOURCES["atmospheres"] else OUTLIER_TAIL for name in roots]
+        return LinearStar(
+            values=project @ self.values,
+            columns={effect.name: project @ effect.columns for effect in shared},
+            priors={effect.name: _prior(effect) for effect in shared},
+            rest=project @ self.rest @ project.T,
+            scales=tuple(roots),
+            tails=np.array(tails),
+            shapes=np.array([root @ root.T for root in roots.values()]),
+            blurred={
+                f"{term} slopes": (along, self.model.predictor_root)
+                for term, along in directions.items()
+            },
+        )
+
+    def _projection(self) -> Array:
+        """Return the combinations of rows that no parameter moves.
+
+        They are whitened by a rough covariance, which only conditions the algebra.
+        """
+        sizes = vars(self.posterior.systematics.scales)
+        rough = np.hstack([sizes.get(name, 0.01) * root for name, root in self.roots.items()])
+        root = np.linalg.cholesky(self.rest + rough @ rough.T)
+        whiten = linalg.solve_triangular(root, self.unit, lower=True)
+        basis = np.linalg.qr(whiten @ self.slopes, mode="complete")[0]
+        return basis[:, len(self.posterior.space) :].T @ whiten
 
 
-def _population_distance(known: Calibrator) -> tuple[float, float]:
-    truth = known.truth
-    if truth and known.anchor and not truth.measured:
-        return truth.distance, truth.error / truth.parallax
-    return _ANYWHERE
+def _lengthened(array: Array, rows: int) -> Array:
+    return np.concatenate([array, np.zeros((rows - len(array), *array.shape[1:]))])
 
 
 def _prior(effect: Effect) -> EffectPrior:

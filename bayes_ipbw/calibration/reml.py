@@ -62,7 +62,6 @@ class Solution:
     scales: dict[str, float]
     scale_errors: dict[str, float]
     factors: dict[LinearStar, Array]
-    deviance: float = np.inf
 
 
 def solve(
@@ -97,6 +96,47 @@ def solve(
     return found
 
 
+class _Whitened:
+    """A star at the last solution's scales, in units of its noise and of β's prior.
+
+    ``own`` are the terms of β that it has. ``surprise`` is its residual at the prior's centre.
+    """
+
+    def __init__(self, star: LinearStar, last: Solution, centre: Array, sd: Array) -> None:
+        self.star, self.factors = star, last.factors.get(star, 1.0)
+        self.own = np.r_[tuple(last.spans[name] for name in star.columns)]
+        self.variances = np.array([last.scales[name] ** 2 for name in star.scales]) * self.factors
+        covariance = star.rest + np.tensordot(self.variances, star.shapes, 1)
+        if star.blurred:
+            blurs = [
+                np.outer(direction, root @ last.mean[last.spans[name]])
+                for name, (direction, root) in star.blurred.items()
+            ]
+            blur = np.sum(blurs, axis=0)
+            covariance += blur @ blur.T
+        root = linalg.cholesky(covariance, lower=True, check_finite=False)
+        columns = np.hstack(list(star.columns.values()))
+        self.whiten = linalg.lapack.dtrtri(root, lower=1)[0]
+        self.surprise = self.whiten @ (star.values - columns @ centre[self.own])
+        self.columns = self.whiten @ columns * sd[self.own]
+
+    def squares(self, shift: Array, posterior: Array) -> tuple[Array, Array, Array]:
+        """Return for each scale the squares due, those seen, and its part of the residual."""
+        left = self.whiten.T @ (self.surprise - self.columns @ shift[self.own])
+        weighted = self.whiten.T @ self.columns
+        explained = weighted @ posterior[np.ix_(self.own, self.own)] @ weighted.T
+        projector = self.whiten.T @ self.whiten - explained
+        parts = self.variances[:, None] * (self.star.shapes @ left)
+        due = self.variances * np.tensordot(self.star.shapes, projector, 2)
+        return due, parts @ left, self.whiten @ parts.T
+
+    def next_factors(self, due: Array, seen: Array) -> Array:
+        """Return the λ that the star's squares call for, under their inverse-χ² prior."""
+        tails = self.star.tails
+        together = tails[:, None] == tails
+        return (tails + self.factors * (together @ seen)) / (tails + together @ due)
+
+
 def _improve(
     stars: list[LinearStar],
     priors: dict[str, EffectPrior],
@@ -104,76 +144,82 @@ def _improve(
     last: Solution,
 ) -> tuple[Solution, dict[str, float]]:
     """Return β at the present scales with each star's next λ, and the step in each log scale."""
-    place = {name: index for index, name in enumerate(last.scales)}
+    names = list(last.scales)
     centre = np.concatenate([prior.mean for prior in priors.values()])
     sd = np.concatenate([p.sd * last.scales.get(p.scale or "", 1.0) for p in priors.values()])
-    governed = np.zeros((len(sd), len(place)))  # which scale sets each term's width
+    governed = np.zeros((len(sd), len(names)))  # which scale sets each term's width
     for name, prior in priors.items():
         if prior.scale:
-            governed[last.spans[name], place[prior.scale]] = 1
+            governed[last.spans[name], names.index(prior.scale)] = 1
 
-    # In units of its prior, β has this information and this pull.
-    information, pull, deviance, pieces = np.eye(len(sd)), np.zeros(len(sd)), 0.0, []
+    whitened = [_Whitened(star, last, centre, sd) for star in stars]
+    shift, posterior = _shared_effects(whitened, len(sd))
+    score = _score_scales(whitened, names, governed, shift, posterior)
+    step, errors = _newton_step(score, np.log([last.scales[n] / expected[n] for n in names]))
+    solution = replace(
+        last,
+        mean=centre + sd * shift,
+        covariance=(posterior + score.slopes @ errors @ score.slopes.T) * np.outer(sd, sd),
+        scale_errors=dict(zip(names, np.sqrt(np.diag(errors)).tolist(), strict=True)),
+        factors=score.factors,
+    )
+    return solution, dict(zip(names, step.tolist(), strict=True))
+
+
+def _shared_effects(stars: list[_Whitened], size: int) -> tuple[Array, Array]:
+    """Return the mean and covariance of β by generalised least squares, in units of its prior."""
+    information, pull = np.eye(size), np.zeros(size)
     for star in stars:
-        own = np.r_[tuple(last.spans[name] for name in star.columns)]
-        columns = np.hstack(list(star.columns.values()))
-        variances = np.array([last.scales[name] ** 2 for name in star.scales])
-        variances *= last.factors.get(star, 1.0)
-        covariance = star.rest + np.tensordot(variances, star.shapes, 1)
-        if star.blurred:
-            blur = sum(
-                np.outer(direction, root @ last.mean[last.spans[name]])
-                for name, (direction, root) in star.blurred.items()
-            )
-            covariance += blur @ blur.T  # type: ignore[union-attr]
-        root = linalg.cholesky(covariance, lower=True, check_finite=False)
-        whiten = linalg.lapack.dtrtri(root, lower=1)[0]
-        surprise, columns = (
-            whiten @ (star.values - columns @ centre[own]),
-            whiten @ columns * sd[own],
-        )
-        information[np.ix_(own, own)] += columns.T @ columns
-        pull[own] += surprise @ columns
-        deviance += surprise @ surprise + 2 * np.log(np.diag(root)).sum()
-        pieces.append((own, variances, whiten, surprise, columns))
+        information[np.ix_(star.own, star.own)] += star.columns.T @ star.columns
+        pull[star.own] += star.surprise @ star.columns
     posterior = np.linalg.inv(information)
-    shift = posterior @ pull
-    deviance += np.linalg.slogdet(information)[1] - pull @ shift
+    return posterior @ pull, posterior
 
-    # For each scale: the squares that are expected less those that are seen, and how it moves β.
+
+@dataclass(frozen=True, eq=False)
+class _Score:
+    """How the restricted likelihood depends on the log of each scale, and each star's next λ.
+
+    Attributes
+    ----------
+    excess
+        The squares that are due less those that are seen: the gradient of −ln L.
+    curvature
+        The average information.
+    slopes
+        dβ / d ln s (Kackar & Harville 1984).
+    """
+
+    excess: Array
+    curvature: Array
+    slopes: Array
+    factors: dict[LinearStar, Array]
+
+
+def _score_scales(
+    stars: list[_Whitened], names: list[str], governed: Array, shift: Array, posterior: Array
+) -> _Score:
+    """Add up what β's own terms and then each star say of the scales."""
     excess = (1 - np.diag(posterior) - shift**2) @ governed
     moves = governed * shift[:, None]
-    average, coupling, factors = np.zeros((len(place),) * 2), np.zeros_like(moves), {}
-    for star, (own, variances, whiten, surprise, columns) in zip(stars, pieces, strict=True):
-        left, weighted = whiten.T @ (surprise - columns @ shift[own]), whiten.T @ columns
-        projector = whiten.T @ whiten - weighted @ posterior[np.ix_(own, own)] @ weighted.T
-        pushed = variances[:, None] * (star.shapes @ left)
-        due, seen = variances * np.tensordot(star.shapes, projector, 2), pushed @ left
-        mine = [place[name] for name in star.scales]
-        excess[mine] += due - seen
-        working = columns @ moves[own]
-        working[:, mine] += whiten @ pushed.T
+    average, coupling, factors = np.zeros((len(names),) * 2), np.zeros_like(moves), {}
+    for one in stars:
+        due, seen, parts = one.squares(shift, posterior)
+        own_scales = [names.index(name) for name in one.star.scales]
+        excess[own_scales] += due - seen
+        working = one.columns @ moves[one.own]
+        working[:, own_scales] += parts
         average += working.T @ working
-        coupling[own] += columns.T @ working
-        together = star.tails[:, None] == star.tails
-        squares = last.factors.get(star, 1.0) * (together @ seen)
-        factors[star] = (star.tails + squares) / (star.tails + together @ due)
-
-    logs = np.log([last.scales[name] / expected[name] for name in place])
+        coupling[one.own] += one.columns.T @ working
+        factors[one.star] = one.next_factors(due, seen)
     curvature = 2 * (average - coupling.T @ posterior @ coupling)
-    errors = np.linalg.inv(curvature + np.eye(len(place)) / SCALE_PRIOR_WIDTH**2)
-    # Where a scale is too large, its logarithm bends the deviance more than the average says.
-    stiffer = np.linalg.inv(errors) + 2 * np.diag(np.maximum(excess, 0))
-    step = -np.linalg.solve(stiffer, excess + logs / SCALE_PRIOR_WIDTH**2)
-    step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-    slopes = 2 * (moves - posterior @ coupling)  # dβ / d ln s (Kackar & Harville 1984)
-    solution = Solution(
-        last.spans,
-        centre + sd * shift,
-        (posterior + slopes @ errors @ slopes.T) * np.outer(sd, sd),
-        last.scales,
-        dict(zip(place, np.sqrt(np.diag(errors)).tolist(), strict=True)),
-        factors,
-        float(deviance),
-    )
-    return solution, dict(zip(place, step.tolist(), strict=True))
+    return _Score(excess, curvature, 2 * (moves - posterior @ coupling), factors)
+
+
+def _newton_step(score: _Score, logs: Array) -> tuple[Array, Array]:
+    """Return the step in the log scales, now ``logs`` above expected, and their covariance."""
+    precision = score.curvature + np.eye(len(logs)) / SCALE_PRIOR_WIDTH**2
+    # Where a scale is too large, its logarithm bends the likelihood more than the average says.
+    stiffer = precision + 2 * np.diag(np.maximum(score.excess, 0))
+    step = -np.linalg.solve(stiffer, score.excess + logs / SCALE_PRIOR_WIDTH**2)
+    return np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), np.linalg.inv(precision)

@@ -1,17 +1,22 @@
-"""The amplitude that a light curve's period and shape call for."""
+"""The amplitude that a light curve's period and shape call for, and the file that holds it.
+
+That file has all the limits of a class's clean stars, by which the verdict judges a fit.
+"""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.physics import learned_velocity
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import Array
 
 LEAST_SCATTER = 0.06
@@ -70,12 +75,24 @@ def limits_file(pulsator: Pulsator) -> Path:
 
 @cache
 def _read(path: Path) -> dict[str, Any] | None:
-    return json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+    if not path.is_file():
+        return None
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    return {key: value for key, value in stored.items() if key != "provenance"}
 
 
 def stored_limits(pulsator: Pulsator) -> dict[str, Any] | None:
     """Return what was learned of a class's clean stars, if enough have been measured."""
     return _read(limits_file(pulsator))
+
+
+def store_limits(pulsator: Pulsator, limits: dict[str, Any], provenance: Provenance) -> None:
+    """Replace a class's limits in the package, for this process too."""
+    rounded = json.loads(json.dumps(limits), parse_float=lambda x: round(float(x), 4))
+    stored = rounded | {"provenance": asdict(provenance)}
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items()]
+    files.write_text(limits_file(pulsator), "{\n" + ",\n".join(lines) + "\n}\n")
+    _read.cache_clear()
 
 
 def shipped_relation(pulsator: Pulsator) -> AmplitudeRelation | None:

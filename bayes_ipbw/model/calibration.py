@@ -34,7 +34,7 @@ Signature = tuple[float, ...]
 
 @dataclass(frozen=True)
 class Provenance:
-    """How a learned file was made. ``input`` is the SHA-256 of the data that it was learned from."""
+    """How a learned file was made. ``input`` is the SHA-256 of the data behind it."""
 
     command: str
     seed: int

@@ -1,4 +1,4 @@
-"""Ways to spoil a real star's photometry, each at several sizes."""
+"""Ways to degrade a real star's photometry, each at several sizes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ RED = 0.6
 
 
 @dataclass(frozen=True)
-class Spoiled:
+class Degraded:
     """Points, and the factors on the star's period and true distance; NaN if it has none."""
 
     points: Photometry
@@ -40,16 +40,16 @@ def _pair(star: Star) -> tuple[Photometry, Array]:
     return points.select(kept), star.points.phase[kept]
 
 
-def untouched(star: Star, size: float) -> Spoiled:
-    return Spoiled(_pair(star)[0])
+def untouched(star: Star, size: float) -> Degraded:
+    return Degraded(_pair(star)[0])
 
 
-def shifted(star: Star, size: float) -> Spoiled:
+def shifted(star: Star, size: float) -> Degraded:
     points = _pair(star)[0]
-    return Spoiled(replace(points, mag=points.mag + size * points.in_band(star.pulsator.bands[1])))
+    return Degraded(replace(points, mag=points.mag + size * points.in_band(star.pulsator.bands[1])))
 
 
-def with_neighbour(star: Star, points: Photometry, size: float, redder: float) -> Spoiled:
+def with_neighbour(star: Star, points: Photometry, size: float, redder: float) -> Degraded:
     """Add ``size`` times the star's mean flux, from a neighbour ``redder`` in the standard pair."""
     blue, red = (1 / PASSBANDS[band].wavelength for band in star.pulsator.bands)
     flux = 10 ** (-0.4 * points.mag)
@@ -57,28 +57,28 @@ def with_neighbour(star: Star, points: Photometry, size: float, redder: float) -
         own = np.mean(10 ** (-0.4 * star.curves[band](harmonics.PHASES)))
         brighter = redder * (blue - 1 / PASSBANDS[band].wavelength) / (blue - red)
         flux += points.in_band(band) * size * own * 10 ** (0.4 * brighter)
-    return Spoiled(replace(points, mag=-2.5 * np.log10(flux)))
+    return Degraded(replace(points, mag=-2.5 * np.log10(flux)))
 
 
-def blended(star: Star, size: float, redder: float = 0.0) -> Spoiled:
+def blended(star: Star, size: float, redder: float = 0.0) -> Degraded:
     return with_neighbour(star, _pair(star)[0], size, redder)
 
 
-def two_observers(star: Star, size: float) -> Spoiled:
+def two_observers(star: Star, size: float) -> Degraded:
     points = _pair(star)[0]
     second = points.in_band(star.pulsator.bands[1]) & (np.arange(len(points)) % 2 == 1)
     observer = second.astype(np.int32)
-    return Spoiled(replace(points, mag=points.mag + size * second, observer=observer))
+    return Degraded(replace(points, mag=points.mag + size * second, observer=observer))
 
 
-def differential(star: Star, size: float) -> Spoiled:
+def differential(star: Star, size: float) -> Degraded:
     """Subtract a comparison star of no colour, ``size`` mag brighter than this one."""
     points, blue = _pair(star)[0], star.pulsator.reference_band
     comparison = star.curves[blue].coefficients[0] - size
-    return Spoiled(replace(points, mag=points.mag - comparison))
+    return Degraded(replace(points, mag=points.mag - comparison))
 
 
-def misnamed(star: Star, size: float) -> Spoiled:
+def misnamed(star: Star, size: float) -> Degraded:
     """Turn B and V into Sloan g and r (Jester et al. 2005), and call those V and R."""
     assert star.points is not None
     points = star.points.photometry
@@ -87,17 +87,17 @@ def misnamed(star: Star, size: float) -> Spoiled:
     colour = star.curves["B"](phase) - star.curves["V"](phase)
     change = np.where(points.in_band("B"), -0.40 * colour - 0.12, -0.42 * colour + 0.11)
     bands = tuple({"B": "V", "V": "R"}[band] for band in points.bands)
-    return Spoiled(replace(points, mag=points.mag + change, bands=bands))
+    return Degraded(replace(points, mag=points.mag + change, bands=bands))
 
 
-def heavier(star: Star, size: float) -> Spoiled:
+def heavier(star: Star, size: float) -> Degraded:
     """Make an anomalous Cepheid: twice the mass, at ``size`` times the period."""
     points, equation = _pair(star)[0], star.pulsator.equation
     radius = (2 * size**-equation.period) ** (1 / equation.radius)
-    return Spoiled(replace(points, time=points.time * size), size, radius)
+    return Degraded(replace(points, time=points.time * size), size, radius)
 
 
-def sine_wave(star: Star, size: float) -> Spoiled:
+def sine_wave(star: Star, size: float) -> Degraded:
     """Keep ``size`` times the first harmonic alone, as another kind of variable would show."""
     points, phase = _pair(star)
     mag = points.mag.copy()
@@ -105,16 +105,16 @@ def sine_wave(star: Star, size: float) -> Spoiled:
         mine, curve = points.in_band(band), star.curves[band]
         wave = harmonics.evaluate(curve.coefficients[:3] * [1, size, size], phase[mine])
         mag[mine] += wave - curve(phase[mine])
-    return Spoiled(replace(points, mag=mag), distance=np.nan)
+    return Degraded(replace(points, mag=mag), distance=np.nan)
 
 
-def thinned(star: Star, size: float) -> Spoiled:
+def thinned(star: Star, size: float) -> Degraded:
     points, rng = _pair(star)[0], np.random.default_rng(0)
     kept = [rng.permutation(np.flatnonzero(points.in_band(b)))[: int(size)] for b in points.bands]
-    return Spoiled(points.select(np.sort(np.concatenate(kept))))
+    return Degraded(points.select(np.sort(np.concatenate(kept))))
 
 
-FAULTS: dict[str, tuple[Callable[[Star, float], Spoiled], tuple[float, ...]]] = {
+FAULTS: dict[str, tuple[Callable[[Star, float], Degraded], tuple[float, ...]]] = {
     "none": (untouched, (0,)),
     "one band shifted, mag": (shifted, (-0.3, -0.15, -0.1, 0.1, 0.15, 0.3)),
     "blend of the star's colour, flux": (blended, (0.15, 0.3, 0.6)),
