@@ -148,17 +148,20 @@ def test_the_draws_are_those_of_the_file(folder):
         np.testing.assert_equal(dict(outcome.draws), draws)
 
 
-@pytest.mark.parametrize("folder", ["format2/fit", "format2/blend", "format2/batch/s0"])
-def test_the_curves_are_those_of_the_file(folder):
+@pytest.mark.parametrize(
+    ("folder", "star"),
+    [("format2/fit", "cepheid"), ("format2/blend", "blended"), ("format2/batch/s0", "s0")],
+)
+def test_the_curves_are_those_of_the_file(folder, star):
     """test_curves.py does the same for format 1, whose curves must be drawn again."""
     old, stored = ipbw.load(STORED / folder), stored_arrays(folder, "curves")
     for name in ("teff", "radius", "logg", "luminosity"):
         _, low, median, high, _ = stored[name]
         curve = old.curve(name, stored["phase_from_maximum"])
         assert (np.abs(curve.median - median) < 0.25 * (high - low)).all(), name
-    for band, found in old.document["star"]["curves"].items():
-        assert np.ptp(old.curve(band).median) == pytest.approx(found["amplitude"], rel=0.05)
-    assert all(np.isfinite(old.curve(band).draws).all() for band in old.star.bands)
+    for points in Table.read(SECOND / "stars" / f"{star}.csv").group_by("band").groups:
+        curve = old.curve(points["band"][0], old.star.phase_from_maximum(points["hjd"]))
+        assert np.sqrt(np.mean((curve.median - points["mag"]) ** 2)) < 0.02
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,9 @@ def _parser() -> argparse.ArgumentParser:
     ):
         simulated = names.add_parser(name, help=text)
         simulated.add_argument("--count", type=int, default=count)
+        if name in ("ranks", "coverage"):
+            text = "the seed of the first star; the others count on from it"
+            simulated.add_argument("--first-seed", type=int, default=argparse.SUPPRESS, help=text)
         if name == "ranks":
             simulated.add_argument("--type", help="another class, under the calibrated model")
     classes = names.add_parser("classes", help="each class's shipped calibration on unseen stars")
