@@ -6,8 +6,8 @@ from support import FLAGS, KNOWN, codes
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.blazhko import QuickRun
-from bayes_ipbw.lightcurves.modulation.regression import Regression, Rows
-from bayes_ipbw.lightcurves.modulation.search import find_modulation
+from bayes_ipbw.lightcurves.modulation_search import find_modulation
+from bayes_ipbw.lightcurves.regression import Regression, Rows
 from bayes_ipbw.model.modulated import Nodes
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings

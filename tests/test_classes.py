@@ -7,10 +7,9 @@ import pytest
 from support import codes, optimum
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.lightcurves.periods.fit import fold
-from bayes_ipbw.lightcurves.periods.sample import draw_sample
-from bayes_ipbw.lightcurves.periods.solution import Ephemeris
+from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.lightcurves.ephemeris import Ephemeris
+from bayes_ipbw.lightcurves.period_fit import draw_sample, fold
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import load_source, read_options
 from bayes_ipbw.model.classic import solve_classic

@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import subprocess
 import sys
@@ -8,7 +9,9 @@ import pytest
 from support import EXAMPLE, FLAGS, ROOT
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.cli import main
 from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.pulsators import CLASSES
 
 
 def imported_by(*arguments, folder=None):
@@ -21,6 +24,22 @@ def test_help_imports_no_numerical_library():
     loaded = imported_by("fit", "--help")
     assert "argparse" in loaded
     assert not loaded & {"numpy", "scipy", "astropy", "emcee", "matplotlib"}
+
+
+def help_of(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    return capsys.readouterr().out
+
+
+def test_help_names_every_class(capsys):
+    """The list is written out, since the classes cannot be loaded without numpy."""
+    assert set(re.findall(r"\w+", help_of("fit", capsys))) >= CLASSES.keys()
+
+
+@pytest.mark.parametrize(("command", "flag"), [("classic", "--distance")])
+def test_help_offers_nothing_that_its_command_refuses(command, flag, capsys):
+    assert flag not in help_of(command, capsys)
 
 
 def test_numbers_alone_import_no_plotting(tmp_path):
@@ -88,7 +107,7 @@ def test_chains_that_stop_short_are_written_marked_and_exit_3(cli):
         ([EXAMPLE, "--bands", "V"], "Only one band"),
         ([EXAMPLE, "--period", "0.6123"], "does not phase the data"),
         ([EXAMPLE, "--period", "0.31", "--type", "rrab"], "outside the 0.35-1.1 d"),
-        ([EXAMPLE, "--feh", "-3.5"], "outside the ck2003 table"),
+        ([EXAMPLE, "--feh", "-3.5"], "outside the ck2003 grid"),
         ([EXAMPLE, "--feh", "nan"], "finite"),
         ([EXAMPLE, "--ebv", "-0.1"], "negative"),
         ([EXAMPLE, "--weight", "heavy"], "medium or large"),

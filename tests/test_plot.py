@@ -12,7 +12,7 @@ import bayes_ipbw as ipbw
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.report.blocks import FIGURES
 from bayes_ipbw.report.pages.fit_pictures import pictures
-from bayes_ipbw.report.tex import result_table
+from bayes_ipbw.report.paper import result_table
 
 LABEL = r"$\frac_1"
 

@@ -10,7 +10,7 @@ from support import EXAMPLE, KNOWN, need, write_stars
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.physics.atmospheres import load_atmospheres
-from bayes_ipbw.report import numbers, references, tex
+from bayes_ipbw.report import numbers, paper
 from bayes_ipbw.report.blocks import FIGURES
 from bayes_ipbw.results.one_star import Estimate
 
@@ -35,7 +35,7 @@ def doubtful(star):
 
 
 def test_warnings_and_names_reach_the_latex_and_the_corner_plot(doubtful):
-    latex = tex.result_table(doubtful)
+    latex = paper.result_table(doubtful)
     assert r"\$\textbackslash{}frac\_1 \& 50\%" in latex
     assert "not-converged" in latex
     assert r"\dagger" in latex
@@ -63,7 +63,7 @@ def test_what_only_repeats_its_prior_is_marked(result):
 def test_the_references_are_those_of_the_run(result):
     def cited(star=result.star, **changes):
         run = replace(result.run, star=star, settings=replace(result.settings, **changes))
-        return {work.key for work in references.works(ipbw.Result(result.record, run))}
+        return {work.key for work in paper.works(ipbw.Result(result.record, run))}
 
     assert cited() - cited(model="paper") == {"Clementini2023", "Gaia2023", "Neeley2017"}
     assert cited() ^ cited(grid=load_atmospheres("mist")) == {"Castelli2003", "Choi2016"}

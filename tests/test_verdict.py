@@ -15,8 +15,8 @@ from bayes_ipbw.pipeline import summary
 from bayes_ipbw.pipeline.checks import graded
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pipeline.limits import FitStatistics, shipped_limits
-from bayes_ipbw.report.html import fragment
 from bayes_ipbw.report.pages import page_of
+from bayes_ipbw.report.render import fragment
 from bayes_ipbw.results import summary_format
 from bayes_ipbw.support.messages import Notice, Verdict, distinct, warn
 

@@ -167,7 +167,7 @@ def validate(stars: list[str], **options: Any) -> int:
 
 def calibrate(stars: list[str], **options: Any) -> int:
     from bayes_ipbw.calibration.calibrating import calibration_summary
-    from bayes_ipbw.model.systematics.calibration_file import NAME
+    from bayes_ipbw.model.calibration import NAME
 
     output = _Output.take(options)
     target = Path(output.out or "calibration")

@@ -58,8 +58,6 @@ def _demo(parser: options.Parser, default: str = "demo") -> None:
 def _classic(parser: options.Parser) -> None:
     _files(parser)
     options.physics(parser)
-    number(parser, "--distance", "PC", "the system's distance from elsewhere, for absolute masses")
-    number(parser, "--distance-err", "PC", "its error")
     number(parser, "--seed", "N", "has no effect: least squares draw nothing", type=int)
     options.output(parser, "nothing is written by default")
 

@@ -1,4 +1,4 @@
-"""What the light curves say of a star's class. A given class is doubted, never overruled."""
+"""What the light curves say of a star's class. A given class is questioned, never overruled."""
 
 from dataclasses import replace
 
@@ -9,9 +9,9 @@ from bayes_ipbw.lightcurves.star import FoldedPoints, Star
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.pulsators import DEFAULT, Pulsator, choice
-from bayes_ipbw.pulsators.shape import Shape
+from bayes_ipbw.pulsators.pulsator import Shape
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 _GREY = 0.25  # A pulsator's amplitude falls as 1/λ; this power is far too slow a fall.
 _SYMMETRIC = 0.08  # of the first harmonic
@@ -33,11 +33,11 @@ def by_shape(star: Star, classes: choice.Classes) -> Pulsator:
 
 
 def check_class(star: Star, classes: choice.Classes) -> Star:
-    """Return the star with any doubts about its class; refuse an unlabelled binary."""
+    """Return the star with any warnings about its class; refuse an unlabelled binary."""
     notices = _other_kind(choice.ECLIPSING, _sign_of_binary(star), classes)
-    if reason := choice.doubt(classes, star.pulsator, star.period, shape_of(star)):
-        message = f"The star is fitted as {star.pulsator.a_star}, but {reason}. Check --type."
-        notices.append(Notice("type-doubt", message))
+    if reason := choice.objection(classes, star.pulsator, star.period, shape_of(star)):
+        finding = f"The star is fitted as {star.pulsator.a_star}, but {reason}."
+        notices.append(warn("type-doubt", finding))
     log = star.log
     if len(classes) > 1 and star.pulsator is not DEFAULT:
         log += (f"By its period and shape this is {star.pulsator.a_star}.",)
@@ -66,7 +66,7 @@ def _other_kind(
         raise InputError(cause)
     if len(classes) > 1:
         raise InputError(f"{cause} If you know the star to be one of these, give --type.")
-    return [Notice("type-doubt", f"{cause} Check --type and the period.")]
+    return [warn("type-doubt", cause)]
 
 
 def _sign_of_binary(star: Star) -> str | None:

@@ -10,9 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, optimize
+from scipy import linalg
 
-from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.lightcurves.regression import (
+    ERROR_FLOOR,
+    excess_scatter,
+    posterior_covariance,
+    sufficient_statistics,
+)
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.pulsators import Pulsator
@@ -26,8 +32,7 @@ MOST_OBSERVERS = 200
 """So many in a band get a zero point of their own: the cost grows with the cube of this."""
 
 CLIP_SIGMA = 5.0
-ERROR_FLOOR = 0.001
-"""No point is trusted to better than this, in mag."""
+"""A point further than this from the curve is an outlier."""
 
 _ORDERS = (3, 4, 6, 8, 10, 12, 15, MAX_ORDER)
 _DEPARTURES = (0.004, 0.008, 0.016, 0.032, 0.064, 0.128)  # of the amplitude, in the first harmonic
@@ -146,18 +151,6 @@ def _aligned_guide(phase: Array, mag: Array, pulsator: Pulsator) -> Array:
     return scale[best] * harmonics.rotation(MAX_ORDER, -best / bins) @ typical
 
 
-def excess_scatter(residual: Array, err: Array, freedom: float) -> float:
-    """Return the scatter that, added to the errors, brings χ² down to the degrees of freedom."""
-    squares, variance = residual**2, np.maximum(err, ERROR_FLOOR) ** 2
-
-    def surplus(scatter: float) -> float:
-        return float(np.sum(squares / (variance + scatter**2))) - freedom
-
-    if surplus(0.0) <= 0:
-        return 0.0
-    return float(optimize.brentq(surplus, 0.0, np.sqrt(squares.sum() / freedom), xtol=1e-7))
-
-
 class _BandProblem:
     """The linear model of one band: harmonics, then one offset for each observer."""
 
@@ -209,7 +202,7 @@ class _BandProblem:
         return curve, solution[_SIZE:][self.observer], used
 
     def _most_probable(self, matrix: Array, vector: Array) -> tuple[int, float]:
-        """Return the order and the departure of the highest :func:`evidence`.
+        """Return the order and the departure of the highest marginal likelihood.
 
         With the offsets first, each order's independent terms are a leading block of the highest
         order's, so one factorisation serves all. The two guides then add a correction of rank 2.
@@ -247,8 +240,10 @@ class _BandProblem:
             spread = 1.4826 * float(np.median(np.abs(residual)))
         # Where the curve is steep, a small change of phase between cycles is no outlier.
         slope = (self.basis @ harmonics.derivative(self.guide))[self.node]
-        doubt = np.sum(self.basis @ covariance[:_SIZE, :_SIZE] * self.basis, axis=1)[self.node]
-        noise = np.maximum(variance, spread**2) + doubt + (0.002 * slope) ** 2
+        curve_variance = np.sum(self.basis @ covariance[:_SIZE, :_SIZE] * self.basis, axis=1)[
+            self.node
+        ]
+        noise = np.maximum(variance, spread**2) + curve_variance + (0.002 * slope) ** 2
         return residual**2 <= CLIP_SIGMA**2 * noise, spread
 
     def _normal_equations(self, weight: Array) -> tuple[Array, Array]:
@@ -290,28 +285,3 @@ class _BandProblem:
 def fading(order: int) -> Array:
     """Return how the prior width of each coefficient's departure falls with its harmonic."""
     return np.exp(-(harmonics.harmonic_numbers(order) - 1) / _DEPARTURE_FADE)
-
-
-def evidence(matrix: Array, vector: Array, factor: Array) -> float:
-    """Return the log marginal likelihood of normal equations under the prior F Fᵀ."""
-    root = np.linalg.cholesky(np.eye(factor.shape[1]) + factor.T @ matrix @ factor)
-    pull = linalg.solve_triangular(root, factor.T @ vector, lower=True, check_finite=False)
-    return float(0.5 * pull @ pull - np.log(np.diag(root)).sum())
-
-
-def sufficient_statistics(
-    matrix: Array, vector: Array, low: int, factor: Array
-) -> tuple[Array, Array]:
-    """Whiten the first ``low`` unknowns, with the others integrated out under the prior F Fᵀ."""
-    gain = matrix[:low, low:] @ posterior_covariance(matrix[low:, low:], factor)
-    strength, axes = np.linalg.eigh(matrix[:low, :low] - gain @ matrix[low:, :low])
-    # Directions that the points fix to worse than 1 mag carry nothing but rounding error.
-    seen = strength > max(1.0, 1e-12 * strength[-1])
-    root, axes = np.sqrt(strength[seen]), axes[:, seen].T
-    return root[:, None] * axes, axes @ (vector[:low] - gain @ vector[low:]) / root
-
-
-def posterior_covariance(matrix: Array, factor: Array) -> Array:
-    """Return the covariance under the prior F Fᵀ, which may be singular."""
-    inner = np.eye(factor.shape[1]) + factor.T @ matrix @ factor
-    return factor @ np.linalg.solve(inner, factor.T)

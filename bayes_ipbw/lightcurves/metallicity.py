@@ -8,7 +8,7 @@ from bayes_ipbw.lightcurves.quality import may_be_modulated
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.physics.passbands import PASSBANDS, nearest_band
 from bayes_ipbw.pulsators.pulsator import MetallicityRelation
-from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.messages import Notice, warn
 
 EXTRA_SCATTER = 0.35
 """dex, added in quadrature for a modulated star, or a band that only resembles a relation's."""
@@ -33,27 +33,27 @@ def photometric_metallicity(star: Star) -> tuple[Metallicity, list[Notice]]:
         cause = (
             f"No band is near {bands}" if bands else f"The curve of {pulsator.a_star} says little"
         )
-        message = f"{cause}, so [Fe/H] is a guess of {guess.value} ± {guess.error}. Give --feh."
-        return guess, [Notice("feh-unknown", message)]
+        finding = f"{cause}, so [Fe/H] is a guess of {guess.value} ± {guess.error}."
+        return guess, [warn("feh-unknown", finding)]
 
     best = min(estimates, key=lambda estimate: estimate.error)
     modulated = may_be_modulated(star)
     error = float(np.hypot(best.error, EXTRA_SCATTER * modulated))
     value = float(np.clip(best.value, *pulsator.plausible_feh))
-    message = (
+    finding = (
         f"[Fe/H] = {value:.2f} ± {error:.2f} comes from {best.origin}, on the high-dispersion "
-        f"scale of {pulsator.metallicity_relations[0].source}. Give --feh if you know it."
+        f"scale of {pulsator.metallicity_relations[0].source}."
     )
-    notices = [Notice("feh-photometric", message)]
+    notices = [warn("feh-photometric", finding)]
     if modulated:
-        message = "The shape of a modulated curve misleads on [Fe/H], so its error is widened."
-        notices.append(Notice("feh-modulated", message))
+        finding = "The shape of a modulated curve misleads on [Fe/H], so its error is widened."
+        notices.append(warn("feh-modulated", finding))
     if value != best.value:
-        message = (
+        finding = (
             f"The curve's shape gives [Fe/H] = {best.value:.1f}, which {pulsator.name} stars do "
-            f"not have. {value} is used. Give --feh."
+            f"not have. {value} is used."
         )
-        notices.append(Notice("feh-implausible", message))
+        notices.append(warn("feh-implausible", finding))
     return Metallicity(value, error, best.origin), notices
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.photometry.points import Photometry
 from bayes_ipbw.lightcurves import classify, metallicity, quality
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD, BandCurve, fit_curves
-from bayes_ipbw.lightcurves.periods.solution import (
+from bayes_ipbw.lightcurves.period_search import (
     FEWEST_POINTS,
     PeriodSolution,
     find_period,
@@ -20,7 +20,7 @@ from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.pulsators import Pulsator, choice
 from bayes_ipbw.support.arrays import as_float
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 from bayes_ipbw.support.threads import single_threaded
 
 DEFAULT_FEH_ERR = 0.15
@@ -197,7 +197,7 @@ def _second_opinion(star: Star, everything: Photometry) -> Star:
     )
     if abs(rival.period / star.period - 1) > star.pulsator.period_window[1]:
         raise InputError(f"{cause} Correct --period, or leave it out to use the one that is found.")
-    notice = Notice("period-refined", f"{cause} The second is used.")
+    notice = warn("period-refined", f"{cause} The second is used.")
     return replace(rival, period_origin="refined", notices=(*rival.notices, notice))
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.photometry.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import NIGHT
-from bayes_ipbw.lightcurves.fourier import excess_scatter
+from bayes_ipbw.lightcurves.regression import excess_scatter
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 MIN_POINTS = 8
 FEW_POINTS = 25
@@ -53,15 +53,15 @@ def sparse_bands(points: Photometry, phase: Array) -> list[str]:
 
 def check_sparse(star: Star) -> list[Notice]:
     """Warn if no second band shows how the colour changes."""
-    message = (
+    finding = (
         f"Only {star.reference_band} covers the cycle, so there is no Baade-Wesselink signal: the "
         "result rests on the mean colours and on the priors."
     )
-    return [Notice("one-curve", message)] if len(star.curves) < 2 else []
+    return [warn("one-curve", finding)] if len(star.curves) < 2 else []
 
 
 def largest_gap(phase: Array) -> float:
-    """Return the longest stretch of the cycle without a point."""
+    """Return the longest part of the cycle without a point."""
     ordered = np.sort(phase)
     return float(np.max(np.diff(ordered, append=ordered[0] + 1)))
 
@@ -78,22 +78,29 @@ def check_coverage(star: Star, points: FoldedPoints) -> list[Notice]:
             f"The points cover only {1 - gap:.0%} of the pulsation cycle. Check the period and "
             "that times are in days, or add observations at other phases."
         )
-    found: dict[str, list[str]] = {"few-points": [], "phase-gap": [], "rising-branch-gap": []}
+    few, gaps, rising_gaps = [], [], []
     for band in points.photometry.bands:
         phase, _, _, used = points.in_band(band)
         if used.sum() < FEW_POINTS:
-            found["few-points"].append(f"{band} {used.sum()}")
+            few.append(f"{band} {used.sum()}")
         if (gap := largest_gap(phase[used])) > WIDE_GAP:
-            found["phase-gap"].append(f"{band} {gap:.2f}")
+            gaps.append(f"{band} {gap:.2f}")
         if (gap := _largest_gap_within(phase[used], *star.pulsator.rising_branch)) > RISING_GAP:
-            found["rising-branch-gap"].append(f"{band} {gap:.2f}")
-    messages = {
-        "few-points": "Few points ({}): the curves lean on the shape of a typical star.",
-        "phase-gap": "Gaps in phase ({}): the curves are interpolated there.",
-        "rising-branch-gap": "Gaps in phase on the rising branch ({}): the amplitude and timing "
-        "of the velocity template are uncertain.",
-    }
-    return [Notice(code, messages[code].format(", ".join(at))) for code, at in found.items() if at]
+            rising_gaps.append(f"{band} {gap:.2f}")
+    notices = []
+    if few:
+        finding = f"Few points ({', '.join(few)}): the curves lean on the shape of a typical star."
+        notices.append(warn("few-points", finding))
+    if gaps:
+        finding = f"Gaps in phase ({', '.join(gaps)}): the curves are interpolated there."
+        notices.append(warn("phase-gap", finding))
+    if rising_gaps:
+        finding = (
+            f"Gaps in phase on the rising branch ({', '.join(rising_gaps)}): the amplitude and "
+            "timing of the velocity template are uncertain."
+        )
+        notices.append(warn("rising-branch-gap", finding))
+    return notices
 
 
 def fold_misfit(star: Star, points: FoldedPoints, band: str) -> tuple[float, float]:
@@ -146,11 +153,7 @@ def check_fold(star: Star, points: FoldedPoints) -> list[Notice]:
             "--period out to search for it."
         )
     if misfit > POOR_FOLD:
-        message = (
-            f"The data fold poorly on {star.period:.7g} d. The period may be wrong, the errors too "
-            "small, or the star strongly modulated."
-        )
-        return [Notice("poor-fold", message)]
+        return [warn("poor-fold", f"The data fold poorly on {star.period:.7g} d.")]
     return []
 
 
@@ -185,18 +188,17 @@ def may_be_modulated(star: Star) -> bool:
 
 
 def check_modulation(star: Star, points: FoldedPoints) -> list[Notice]:
-    """Warn of the Blazhko effect if every well-observed band shows it: bad nights spoil one."""
+    """Warn of the Blazhko effect if every well-observed band shows it: bad nights mar one."""
     most = max(curve.points for curve in star.curves.values())
     bands = [band for band, curve in star.curves.items() if 2 * curve.points >= most]
     size, significance = np.min([modulation_excess(star, points, band) for band in bands], axis=0)
     if size <= MODULATED[0] or significance <= MODULATED[1]:
         return []
-    message = (
+    finding = (
         f"Around maximum light the points in {', '.join(bands)} scatter by an extra {size:.0%} of "
-        "the amplitude, a sign of Blazhko modulation or of a changing period. The result is for "
-        "the mean curve; `bayes-ipbw blazhko` follows the modulation."
+        "the amplitude, a sign of Blazhko modulation or of a changing period."
     )
-    return [Notice("blazhko", message)]
+    return [warn("blazhko", finding)]
 
 
 def require_class(star: Star) -> None:

@@ -1,4 +1,4 @@
-"""Users' own atmosphere tables, in the text format of docs/atmospheres.md."""
+"""Users' own atmosphere grids, in the text format of docs/atmospheres.md."""
 
 import math
 import re
@@ -19,8 +19,8 @@ _LARGEST_CORRECTION = 30.0  # mag; anything larger is a placeholder or a flux
 _DECLARATION = re.compile(r"#\s*band\s+(\S+)\s*:(.*)", re.IGNORECASE)
 
 
-class TextTable(NamedTuple):
-    """A full grid; ``corrections`` has shape (bands, feh, teff, logg)."""
+class TextGrid(NamedTuple):
+    """A grid with no model missing; ``corrections`` has shape (bands, feh, teff, logg)."""
 
     passbands: tuple[Passband, ...]
     feh: Array
@@ -29,21 +29,21 @@ class TextTable(NamedTuple):
     corrections: Array
 
 
-def read_text_table(path: Path) -> TextTable:
-    """Read a table with one row per model and one column of BC per band."""
+def read_text_grid(path: Path) -> TextGrid:
+    """Read a grid with one row per model and one column of BC per band."""
     try:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"it is over {MOST_BYTES // 10**6} MB. Keep only the models needed.")
         return _parse(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise InputError(f"Cannot read the atmosphere table {path}: {error.strerror}.") from error
+        raise InputError(f"Cannot read the atmosphere grid {path}: {error.strerror}.") from error
     except UnicodeDecodeError as error:
-        raise InputError(f"The atmosphere table {path} is not UTF-8 text.") from error
+        raise InputError(f"The atmosphere grid {path} is not UTF-8 text.") from error
     except InputError as error:
-        raise InputError(f"Cannot use the atmosphere table {path}: {error}") from None
+        raise InputError(f"Cannot use the atmosphere grid {path}: {error}") from None
 
 
-def _parse(text: str) -> TextTable:
+def _parse(text: str) -> TextGrid:
     declared: dict[str, Passband] = {}
     lines = []
     for number, line in enumerate(text.splitlines(), start=1):
@@ -70,7 +70,7 @@ def _parse(text: str) -> TextTable:
 
     rows = np.array([_numbers(number, cells, names) for number, cells in lines[1:]])
     columns = dict(zip(names, rows.T, strict=True))
-    return TextTable(tuple(known[band] for band in bands), *_as_grid(columns, bands))
+    return TextGrid(tuple(known[band] for band in bands), *_as_grid(columns, bands))
 
 
 def _declared_band(name: str, settings: str) -> Passband:

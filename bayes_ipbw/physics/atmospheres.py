@@ -1,4 +1,8 @@
-"""Bolometric corrections of static model atmospheres, over T_eff, log g and [Fe/H]."""
+"""Bolometric corrections of static model atmospheres, over T_eff, log g and [Fe/H].
+
+``Atmospheres`` holds a grid of them and interpolates it exactly, by splines. ``Lookup`` is the fast
+stand-in that the forward model uses.
+"""
 
 import hashlib
 import json
@@ -9,20 +13,25 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polygrid3d
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from bayes_ipbw.physics.atmosphere_lookup import Lookup, bracket, spline_weights
-from bayes_ipbw.physics.atmosphere_text import read_text_table
+from bayes_ipbw.physics.atmosphere_text import read_text_grid
 from bayes_ipbw.physics.passbands import STANDARD_R_V, STANDARD_TEFF, Passband, list_bands
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.files import PathLike, check_format, read_json
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 FORMAT = 1
 SHIPPED = ("ck2003", "mist")
 DATA = Path(__file__).resolve().parents[1] / "data"
-FEH_MARGIN = 0.5  # dex past the table's edge, within which the edge stands in
+FEH_MARGIN = 0.5  # dex past the grid's edge, within which the edge stands in
 ALPHA_RANGE = (-0.2, 0.6)  # The models have 0 and 0.4; the line through them is continued.
+
+
+# The fine mesh follows the splines of the shipped grids to 5e-5 mag rms, 1e-3 mag at worst.
+_LOG_TEFF_STEP = 0.002
+_LOGG_STEP = 0.08
+_MOST_CELLS = 256
 
 
 def alpha_coordinates(feh: Array, teff: Array, logg: Array) -> tuple[Array, Array, Array]:
@@ -36,7 +45,7 @@ def alpha_coordinates(feh: Array, teff: Array, logg: Array) -> tuple[Array, Arra
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Atmospheres:
-    """A table of bolometric corrections, BC = M_bol − M_band with M_bol(Sun) = 4.74.
+    """A grid of bolometric corrections, BC = M_bol − M_band with M_bol(Sun) = 4.74.
 
     Attributes
     ----------
@@ -74,7 +83,7 @@ class Atmospheres:
 
     @cached_property
     def checksum(self) -> str:
-        """The SHA-256 of the passbands and of every number in the table."""
+        """The SHA-256 of the passbands and of every number in the grid."""
         digest = hashlib.sha256(json.dumps([band.to_dict() for band in self.passbands]).encode())
         nodes = (self.feh, self.teff, self.logg)
         for array in (*nodes, self.corrections, self.alpha_terms, self.lowest_logg):
@@ -108,27 +117,27 @@ class Atmospheres:
         return np.maximum(logg, self.logg[0]) < np.interp(teff, self.teff, self.lowest_logg)
 
     def check_feh(self, feh: float) -> list[Notice]:
-        """Warn of a metallicity just past the table's edge, and refuse one far past it."""
+        """Warn of a metallicity just past the grid's edge, and refuse one far past it."""
         low, high = self.feh_range
         if low <= feh <= high:
             return []
-        outside = f"[Fe/H] = {feh:g} is outside the {self.name} table ({low:+g} to {high:+g})"
+        outside = f"[Fe/H] = {feh:g} is outside the {self.name} grid ({low:+g} to {high:+g})"
         if not low - FEH_MARGIN <= feh <= high + FEH_MARGIN:
             raise InputError(
                 f"{outside} by more than {FEH_MARGIN} dex. Check the value and its sign, "
-                "or give a table that covers it with --grid."
+                "or give one that covers it with --grid."
             )
         edge = low if feh < low else high
-        return [Notice("feh-edge", f"{outside}, so the atmospheres at {edge:+g} are used.")]
+        return [warn("feh-edge", f"{outside}, so the atmospheres at {edge:+g} are used.")]
 
     def bolometric_correction(
         self, band: str, teff: ArrayLike, logg: ArrayLike, feh: ArrayLike, alpha: float = 0.0
     ) -> Array:
         """Return BC in mag: cubic splines in T_eff and log g, linear in [Fe/H] and [α/Fe].
 
-        The arguments broadcast against each other, and must lie inside the table.
+        The arguments broadcast against each other, and must lie inside the grid.
         """
-        table = self._at_alpha(band, alpha)
+        grid = self._at_alpha(band, alpha)
         teff, logg, feh = np.broadcast_arrays(
             self._inside("T_eff", teff, self.teff),
             self._inside("log g", logg, self.logg),
@@ -136,13 +145,13 @@ class Atmospheres:
         )
         if (lacking := self.lacks_model(teff, logg)).any():
             raise InputError(
-                f"The {self.name} atmosphere table has no model at T_eff = {teff[lacking][0]:g} "
+                f"The {self.name} atmosphere grid has no model at T_eff = {teff[lacking][0]:g} "
                 f"and log g = {logg[lacking][0]:g}."
             )
         at_each_feh = np.einsum(
             "nt,ftg,ng->nf",
             spline_weights(self.teff, teff.ravel()),
-            table,
+            grid,
             spline_weights(self.logg, logg.ravel()),
             optimize=True,
         )
@@ -150,12 +159,12 @@ class Atmospheres:
         below, above = (at_each_feh[np.arange(feh.size), cell + step] for step in (0, 1))
         return (below + fraction * (above - below)).reshape(feh.shape)[()]
 
-    def lookup(self, bands: tuple[str, ...], alpha: float = 0.0) -> Lookup:
+    def lookup(self, bands: tuple[str, ...], alpha: float = 0.0) -> "Lookup":
         """Return the fast interpolator for some bands, in that order."""
         return _lookup(self, tuple(bands), float(alpha))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the whole table as plain JSON data."""
+        """Return the whole grid as plain JSON data."""
         return {
             "format": FORMAT,
             "name": self.name,
@@ -172,11 +181,11 @@ class Atmospheres:
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> "Atmospheres":
-        """Rebuild a table from `to_dict`, and verify its checksum."""
-        check_format(document.get("format"), FORMAT, "The atmosphere table")
+        """Rebuild a grid from `to_dict`, and verify its checksum."""
+        check_format(document.get("format"), FORMAT, "The atmosphere grid")
         try:
             alpha_terms, lowest_logg = document["alpha_terms"], document.get("lowest_logg")
-            table = cls(
+            grid = cls(
                 name=document["name"],
                 passbands=tuple(Passband(**band) for band in document["passbands"]),
                 feh=_constant(document["feh"]),
@@ -189,22 +198,22 @@ class Atmospheres:
             )
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
-                f"The stored atmosphere table is damaged ({error!r}). "
+                f"The stored atmosphere grid is damaged ({error!r}). "
                 "Restore the file, or reinstall bayes-ipbw."
             ) from error
-        if table.checksum != document.get("checksum"):
+        if grid.checksum != document.get("checksum"):
             raise InputError(
-                f"The atmosphere table {table.name} does not match its checksum. "
+                f"The atmosphere grid {grid.name} does not match its checksum. "
                 "Restore the file, or reinstall bayes-ipbw."
             )
-        return table
+        return grid
 
     def _index(self, band: str) -> int:
         if band not in self.bands:
             raise InputError(
-                f"The {self.name} atmosphere table has no band {band!r}; it has "
+                f"The {self.name} atmosphere grid has no band {band!r}; it has "
                 f"{list_bands(self.bands, band)}. Leave the band out with --bands, or give "
-                "another table with --grid."
+                "another with --grid."
             )
         return self.bands.index(band)
 
@@ -213,7 +222,7 @@ class Atmospheres:
         outside = array[~((array >= nodes[0]) & (array <= nodes[-1]))]
         if outside.size:
             raise InputError(
-                f"{what} = {outside[0]:g} is outside the {self.name} atmosphere table, "
+                f"{what} = {outside[0]:g} is outside the {self.name} atmosphere grid, "
                 f"which covers {nodes[0]:g} to {nodes[-1]:g}."
             )
         return array
@@ -225,7 +234,7 @@ class Atmospheres:
             return self.corrections[index]
         if self.alpha_terms is None:
             raise InputError(
-                f"The {self.name} table has no correction for α-enhancement. "
+                f"The {self.name} grid has no correction for α-enhancement. "
                 "Leave [α/Fe] at 0, and tabulate the mixture that you want."
             )
         if not ALPHA_RANGE[0] <= alpha <= ALPHA_RANGE[1]:
@@ -238,30 +247,136 @@ class Atmospheres:
 
 
 def load_atmospheres(grid: PathLike = "ck2003") -> Atmospheres:
-    """Return a shipped table by its name, or read a text table from a path."""
+    """Return a shipped grid by its name, or read a text grid from a path."""
     if isinstance(grid, str) and grid.lower() in SHIPPED:
         return _shipped(grid.lower())
     path = Path(grid)
     if not path.is_file():
         raise InputError(
-            f"The atmosphere table {grid} is neither a file nor one of {', '.join(SHIPPED)}."
+            f"The atmosphere grid {grid} is neither a file nor one of {', '.join(SHIPPED)}."
         )
-    return Atmospheres(path.name, *read_text_table(path), provenance={"file": path.name})
+    return Atmospheres(path.name, *read_text_grid(path), provenance={"file": path.name})
 
 
 @cache
 def _shipped(name: str) -> Atmospheres:
-    return Atmospheres.from_dict(read_json(DATA / f"{name}.json", FORMAT, "atmosphere table"))
-
-
-@lru_cache(maxsize=8)
-def _lookup(table: Atmospheres, bands: tuple[str, ...], alpha: float) -> Lookup:
-    corrections = np.stack([table._at_alpha(band, alpha) for band in bands])
-    return Lookup(table.teff, table.logg, table.feh, corrections)
+    return Atmospheres.from_dict(read_json(DATA / f"{name}.json", FORMAT, "atmosphere grid"))
 
 
 def _constant(values: ArrayLike) -> Array:
-    """Return a read-only array: loaded tables are shared through a cache."""
+    """Return a read-only array: loaded grids are shared through a cache."""
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array
+
+
+def spline_weights(nodes: Array, points: Array) -> Array:
+    """Return the weight of each node in a cubic spline at ``points``: shape (..., nodes)."""
+    from scipy.interpolate import CubicSpline  # Slow to import, and loading a grid needs none.
+
+    return CubicSpline(nodes, np.eye(len(nodes)))(points)
+
+
+def bracket(nodes: Array, points: Array) -> tuple[NDArray[np.intp], Array]:
+    """Return the interval that holds each point and the place within it, clamped to the ends."""
+    last = len(nodes) - 1
+    return _split(np.interp(points, nodes, np.arange(last + 1.0)), last)
+
+
+def _split(position: Array, cells: int) -> tuple[NDArray[np.intp], Array]:
+    """Split a position, in cells, into a cell and a fraction. NaN counts as the lower edge."""
+    inside = np.fmin(np.fmax(position, 0.0), cells * (1 - 1e-15))
+    whole = np.floor(inside)
+    inside -= whole
+    return whole.astype(np.intp), inside
+
+
+class _Axis:
+    """Evenly spaced nodes."""
+
+    def __init__(self, low: float, high: float, step: float) -> None:
+        self.low, self.high = float(low), float(high)
+        self.cells = min(int(np.ceil((high - low) / step)), _MOST_CELLS)
+        self.scale = self.cells / (high - low)
+        self.nodes = np.linspace(low, high, self.cells + 1)
+
+    def locate(self, values: Array) -> tuple[NDArray[np.intp], Array]:
+        with np.errstate(over="ignore"):
+            return _split((values - self.low) * self.scale, self.cells)
+
+
+class Lookup:
+    """Bolometric corrections of a few bands, for many walkers and phases at once.
+
+    The grid's splines are sampled once on a fine mesh, which is then read trilinearly.
+    Arguments beyond an edge, and NaN, take the value at an edge.
+
+    Parameters
+    ----------
+    teff, logg, feh
+        The grid's nodes.
+    corrections
+        In mag, shape (bands, feh, teff, logg).
+    """
+
+    def __init__(self, teff: Array, logg: Array, feh: Array, corrections: Array) -> None:
+        self._nodes_and_values = (teff, logg, feh, corrections)
+        self._feh = feh
+        self._bands = len(corrections)
+        self._log_teff = _Axis(np.log10(teff[0]), np.log10(teff[-1]), _LOG_TEFF_STEP)
+        self._logg = _Axis(logg[0], logg[-1], _LOGG_STEP)
+        self.log_teff_range = (self._log_teff.low, self._log_teff.high)
+        self.logg_range = (self._logg.low, self._logg.high)
+
+        fine = (
+            spline_weights(teff, 10**self._log_teff.nodes)
+            @ corrections
+            @ spline_weights(logg, self._logg.nodes).T
+        )
+        # Each cell keeps its corner's value and its differences along every set of axes.
+        terms = [fine]
+        for axis in (2, 3, 1):
+            corner = (slice(None),) * axis + (slice(-1),)
+            terms = [term[corner] for term in terms] + [np.diff(term, axis=axis) for term in terms]
+        self._terms = np.stack(terms).reshape(8 * self._bands, -1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the small grid, not the fine mesh."""
+        return type(self), self._nodes_and_values
+
+    def __call__(self, log_teff: Array, logg: Array, feh: Array) -> Array:
+        """Return BC in mag, shape (bands, walkers, phases).
+
+        ``log_teff`` and ``logg`` have shape (walkers, phases), and ``feh`` (walkers,).
+        """
+        value, rise, fraction = self._line_in_teff(log_teff, logg, feh)
+        result = rise * fraction
+        result += value
+        return result
+
+    def teff_slope(self, log_teff: Array, logg: Array, feh: Array) -> Array:
+        """Return dBC/dlog10(T_eff), shape (bands, walkers, phases); zero beyond the edges."""
+        _, rise, _ = self._line_in_teff(log_teff, logg, feh)
+        inside = (log_teff >= self._log_teff.low) & (log_teff <= self._log_teff.high)
+        return rise * (inside * self._log_teff.scale)
+
+    def _line_in_teff(self, log_teff: Array, logg: Array, feh: Array) -> tuple[Array, Array, Array]:
+        """Return BC at the cool side of each cell, its rise across it, and the place in it."""
+        teff_cell, teff_fraction = self._log_teff.locate(log_teff)
+        logg_cell, logg_fraction = self._logg.locate(logg)
+        feh_cell, feh_fraction = bracket(self._feh, feh)
+        cell = (teff_cell + feh_cell[:, None] * self._log_teff.cells) * self._logg.cells + logg_cell
+
+        terms = self._terms.take(cell, axis=1, mode="clip")
+        for fraction in (feh_fraction[:, None], logg_fraction):
+            half = len(terms) // 2
+            terms[half:] *= fraction
+            terms[:half] += terms[half:]
+            terms = terms[:half]
+        return terms[: self._bands], terms[self._bands :], teff_fraction
+
+
+@lru_cache(maxsize=8)
+def _lookup(grid: Atmospheres, bands: tuple[str, ...], alpha: float) -> Lookup:
+    corrections = np.stack([grid._at_alpha(band, alpha) for band in bands])
+    return Lookup(grid.teff, grid.logg, grid.feh, corrections)

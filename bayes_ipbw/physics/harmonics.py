@@ -71,9 +71,10 @@ def resample(curve: Array, phase: Array) -> Array:
 
 
 def resize(coefficients: Array, order: int) -> Array:
-    """Cut a series, or pad it with zeros, to another order."""
-    kept = coefficients[: size(order)]
-    return np.pad(kept, (0, size(order) - len(kept)))
+    """Cut series of shape (..., coefficients), or pad them with zeros, to another order."""
+    kept = coefficients[..., : size(order)]
+    padding = np.zeros((*kept.shape[:-1], size(order) - kept.shape[-1]))
+    return np.concatenate([kept, padding], axis=-1)
 
 
 def rotation(order: int, origin: float) -> Array:
@@ -85,6 +86,18 @@ def rotation(order: int, origin: float) -> Array:
     matrix[cos, sin] = np.sin(angle)
     matrix[sin, cos] = -np.sin(angle)
     return matrix
+
+
+def shifted(coefficients: Array, by: Array) -> Array:
+    """Return the series of f(φ + by); ``by`` broadcasts against the series' leading axes."""
+    order = coefficients.shape[-1] // 2
+    turns = np.cumprod(np.exp(2j * np.pi * np.asarray(by)[..., None]).repeat(order, -1), axis=-1)
+    cos, sin = coefficients[..., 1::2], coefficients[..., 2::2]
+    new_cos = cos * turns.real + sin * turns.imag
+    result = np.empty((*new_cos.shape[:-1], size(order)))
+    result[..., 0], result[..., 1::2] = coefficients[..., 0], new_cos
+    result[..., 2::2] = sin * turns.real - cos * turns.imag
+    return result
 
 
 def derivative(coefficients: Array) -> Array:
@@ -125,16 +138,6 @@ def complex_terms(coefficients: Array, order: int) -> NDArray[np.complex128]:
     """Return c_k of the same series written as Re Σ c_k exp(2πikφ), for k = 1 to ``order``."""
     terms = (coefficients[..., 1::2] - 1j * coefficients[..., 2::2])[..., :order]
     return np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(0, order - terms.shape[-1])])
-
-
-def shifted(coefficients: Array, by: Array) -> Array:
-    """Return the series of f(φ + by), from (walkers, coefficients) and one shift a walker."""
-    order = coefficients.shape[-1] // 2
-    turns = np.cumprod(np.exp(2j * np.pi * by)[:, None].repeat(order, axis=1), axis=1)
-    cos, sin, result = coefficients[:, 1::2], coefficients[:, 2::2], coefficients.copy()
-    result[:, 1::2] = cos * turns.real + sin * turns.imag
-    result[:, 2::2] = sin * turns.real - cos * turns.imag
-    return result
 
 
 def from_complex_terms(terms: NDArray[np.complex128], order: int) -> Array:

@@ -1,4 +1,4 @@
-"""The passbands that the shipped atmosphere tables cover, and their extinction."""
+"""The passbands that the shipped atmosphere grids cover, and their extinction."""
 
 import csv
 from collections.abc import Collection

@@ -23,6 +23,12 @@ SUN_AT_ONE_PARSEC = 9.30094
 SOLAR_Z = 0.019
 
 
+LIMB_DARKENING_ERR = 0.5
+"""The share of the limb darkening that is its error: no star is grey, flat and static."""
+
+_SECOND_RADIATION_CONSTANT = 14_387.77  # µm K
+
+
 @dataclass(frozen=True)
 class PulsationEquation:
     """log M, linear in log P, [Fe/H] and the cycle means of log R and log T_eff, like Eq. 2."""
@@ -130,3 +136,22 @@ def wesenheit(blue: Number, red: Number, bands: tuple[str, str]) -> Number:
     """Return the reddening-free magnitude of two bands."""
     a_blue, a_red = (PASSBANDS[band].extinction() for band in bands)
     return red - a_red / (a_blue - a_red) * (blue - red)
+
+
+def limb_darkening(wavelength: Array, teff: float) -> Array:
+    """Return u in I(μ) / I(1) = 1 − u (1 − μ), for a grey atmosphere; wavelength in µm, T in K.
+
+    In Eddington's approximation T⁴ = ¾ T_eff⁴ (τ + ⅔), so d ln T / dτ is 3/16 at τ = ⅔. The Planck
+    function is taken as linear in τ about there, and I(μ) is its value at τ = μ.
+    """
+    x = _SECOND_RADIATION_CONSTANT / (wavelength * teff)
+    gradient = 3 / 16 * x / -np.expm1(-x)
+    return np.minimum(gradient / (1 + gradient / 3), 1)
+
+
+def diameter_ratio(u: Array) -> Array:
+    """Return the diameter of a limb-darkened star over that of a uniform disc, θ_LD / θ_UD.
+
+    The two then have one second moment, so that short baselines see them alike.
+    """
+    return np.sqrt((1 - u / 3) / (1 - 7 * u / 15))

@@ -8,7 +8,7 @@ from bayes_ipbw.model.classic import solved
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.quantities import MAIN, absolute_name
 from bayes_ipbw.pipeline.fitted import Fitted
-from bayes_ipbw.plot import marks, style
+from bayes_ipbw.plot import style
 from bayes_ipbw.pulsators.pulsator import ConsistencyRelation
 from bayes_ipbw.results.one_star import Interval
 from bayes_ipbw.results.wording import tex_label
@@ -21,17 +21,17 @@ def instability_strip(result: Any, ax: Any = None) -> Any:
     """Draw the star's loop and its mean in the Hertzsprung-Russell diagram, on the strip."""
     pulsator, found = style.fitted(result).run.star.pulsator, result.record.posterior
     ax = style.axes_for(ax, STRIP_SIZE)
-    marks.strip(ax, pulsator)
+    style.strip(ax, pulsator)
     loop = (result.curve(name, np.linspace(0, 1, 201)).median for name in ("teff", "luminosity"))
     ax.plot(*loop, color=style.colour(0), alpha=0.6, label="cycle")
     teff, light = found["teff"], found["luminosity"]
-    bars = {"xerr": marks.error_bar(teff), "yerr": marks.error_bar(light)}
+    bars = {"xerr": style.error_bar(teff), "yerr": style.error_bar(light)}
     ax.errorbar(teff.median, light.median, **bars, fmt="o", color=style.colour(0), label="mean")
     for name, solution in solved(result.record.classic).items():
-        marks.mark_setting(ax, name, solution.quantities["teff"], solution.quantities["luminosity"])
+        style.mark_setting(ax, name, solution.quantities["teff"], solution.quantities["luminosity"])
     ax.set(xlabel=tex_label("teff"), ylabel=tex_label("luminosity"))
     ax.xaxis.set_inverted(True)
-    marks.few_ticks(ax, 5)
+    style.few_ticks(ax, 5)
     ax.legend(
         loc="lower center", bbox_to_anchor=(0.45, 1), ncols=4, columnspacing=0.9, handlelength=1.2
     )
@@ -68,12 +68,12 @@ def _relation(axes: Any, result: Fitted, relation: ConsistencyRelation) -> None:
         axes.plot(grid, line(period, feh), dashes, color=style.GREY, label=source)
     axes.legend()
     found = Interval.of(value(result.run.draws), "")
-    axes.errorbar(x, found.median, marks.error_bar(found), fmt="o", color=style.colour(0), zorder=6)
+    axes.errorbar(x, found.median, style.error_bar(found), fmt="o", color=style.colour(0), zorder=6)
     for name, solution in solved(result.record.classic).items():
-        marks.mark_setting(axes, name, x, value(solution.quantities))
+        style.mark_setting(axes, name, x, value(solution.quantities))
     axes.set(xlabel=title, ylabel=tex_label(relation.quantity))
     axes.yaxis.set_inverted("mag" in axes.get_ylabel())
-    marks.few_ticks(axes)
+    style.few_ticks(axes)
 
 
 def consistency_size(result: Fitted) -> tuple[float, float]:
@@ -106,6 +106,6 @@ def traces(result: Any, fig: Any = None) -> Any:
             outline = steps[-1] * (1.02 + 0.15 * counts[index] / counts.max())
             axes.plot(outline.repeat(2), edges.repeat(2)[1:-1], **look)
         axes.set(ylabel=tex_label(name), xlim=(0, 1.19 * steps[-1]), xticks=[])
-        marks.few_ticks(axes, 3, "y")
+        style.few_ticks(axes, 3, "y")
     axes.set(xticks=steps[:: max(len(steps) // 5, 1)], xlabel="step after warm-up")
     return fig

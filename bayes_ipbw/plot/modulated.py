@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.plot import marks, style
+from bayes_ipbw.plot import style
 from bayes_ipbw.results.one_star import BlazhkoSummary
 from bayes_ipbw.results.wording import band_name, tex_label
 
@@ -20,17 +20,17 @@ def modulation(outcome: Any, fig: Any = None) -> Any:
     panels = fig.subplots(len(summary.changes), 2, sharex=True)
     for (left, right), name in zip(panels, summary.changes, strict=True):
         changes = 100 * np.array([at.change[name].percentiles for at in rows])
-        marks.credible_band(left, phases, changes.T)
+        style.credible_band(left, phases, changes.T)
         left.axhline(0, color=style.GREY)
         for gap in (at.phase for at in rows if at.in_gap):
             edges = gap + np.array([-0.5, 0.5]) / len(rows)
             left.axvspan(*edges, facecolor="none", edgecolor=style.GREY, hatch="//", linewidth=0)
         left.set_ylabel(f"change of {name} (%)")
         means = np.array([at.posterior[name].percentiles for at in rows])
-        marks.credible_band(right, phases, means.T)
+        style.credible_band(right, phases, means.T)
         for setting in rows[0].classic:
             values = [at.classic[setting].quantities.get(name, np.nan) for at in rows]
-            marks.mark_setting(right, setting, phases, values)
+            style.mark_setting(right, setting, phases, values)
         right.set_ylabel(tex_label(name))
     panels[0, 1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, columnspacing=0.8)
     for bottom in panels[-1]:
@@ -48,14 +48,14 @@ def modulated_curves(outcome: Any, fig: Any = None) -> Any:
     fig, bands = style.figure_for(fig, curves_size(summary)), list(summary.star.curves)
     series = {band: np.array([at.series[band] for at in summary.phases]) for band in bands}
     reference = outcome.run.star.maximum_phase
-    x, shade = np.meshgrid(marks.PHASE, [at.phase for at in summary.phases])
+    x, shade = np.meshgrid(style.PHASE, [at.phase for at in summary.phases])
     panels = []
     for index, band in enumerate(bands, 1):
         panels.append(axes := fig.add_subplot((len(bands) + 2) // 3, min(len(bands), 3), index))
-        curves = harmonics.evaluate(series[band], marks.PHASE + reference)
+        curves = harmonics.evaluate(series[band], style.PHASE + reference)
         dots = axes.scatter(x, curves, 1, shade, cmap="hsv", vmin=0, vmax=1, linewidths=0)
         axes.yaxis.label.set(**style.as_text(f"{band_name(band, summary.star.labels)} (mag)"))
         axes.invert_yaxis()
-        marks.phase_axis(axes)
+        style.phase_axis(axes)
     fig.colorbar(dots, ax=panels, label="modulation phase")
     return fig

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pipeline.fitted import Fitted
-from bayes_ipbw.plot import marks, style
-from bayes_ipbw.plot.marks import PHASE
+from bayes_ipbw.plot import style
+from bayes_ipbw.plot.style import PHASE
 from bayes_ipbw.results.wording import band_name
 from bayes_ipbw.support.arrays import Array, Mask
 
@@ -60,13 +60,13 @@ class Observed:
         return replace(self, model=self.model - self.model[2], value=left)
 
     def draw(self, axes: Any, offset: float = 0.0, data: bool = True, **line: Any) -> None:
-        marks.credible_band(axes, PHASE, self.model + offset, **line)
+        style.credible_band(axes, PHASE, self.model + offset, **line)
         if data and self.is_series:
             series = np.interp(PHASE, self.phase, self.value + offset, period=1)
             axes.plot(PHASE, series, ":", color=style.setting("text.color"))
         elif data:
-            marks.dots(axes, self.phase[self.used], self.value[self.used] + offset)
-            marks.crosses(axes, self.phase[~self.used], self.value[~self.used] + offset)
+            style.dots(axes, self.phase[self.used], self.value[self.used] + offset)
+            style.crosses(axes, self.phase[~self.used], self.value[~self.used] + offset)
 
     def name_at(self, axes: Any, x: float, y: float, suffix: str = "", **place: Any) -> None:
         axes.text(x, y, "", ha="center", fontsize="small", **place).set(
@@ -116,7 +116,7 @@ def light_curves(result: Any, fig: Any = None) -> Any:
         curve.name_at(bottom, 0.5, (row - 0.42) * step, va="center")
     bottom.set(ylim=((len(left) - 0.5) * step, -0.65 * step), ylabel="data − model, offset (mag)")
     bottom.set_yticks(step * np.arange(len(left)))
-    marks.phase_axis(bottom)
+    style.phase_axis(bottom)
     return fig
 
 
@@ -129,5 +129,5 @@ def colours(result: Any, ax: Any = None) -> Any:
     ax = style.axes_for(ax, colours_size(result := style.fitted(result)))
     _stack(ax, [Observed.of(result, name) for name in result.colours])
     ax.set_ylabel("colour (mag)")
-    marks.phase_axis(ax)
+    style.phase_axis(ax)
     return ax

@@ -1,11 +1,16 @@
-"""The look of the report's figures, and where a figure comes from when the user gives none.
+"""What all figures share: their look, the axes to draw on, and marks such as credible bands.
 
 Matplotlib is imported only when something is drawn.
 """
 
 from typing import Any, TypeVar
 
+import numpy as np
+
 from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pulsators.pulsator import Pulsator
+from bayes_ipbw.results.one_star import Estimate
+from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, printable
 
 COLUMN, PAGE = 3.4, 7.1
@@ -33,6 +38,12 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "bayes-ipbw",
 }
 """The report's ``rcParams``, for ``matplotlib.rc_context``."""
+
+PHASE = np.linspace(-0.25, 1.25, 301)
+"""Figures count from maximum light, and show the rise to it twice."""
+
+_SHAPES = {"A": ("o", "-"), "B": ("s", "--"), "C": ("^", "-."), "D": ("D", ":")}
+
 
 Record = TypeVar("Record")
 
@@ -98,3 +109,72 @@ def record_of(outcome: Any, kind: type[Record], call: str) -> Record:
     if not isinstance(record := getattr(outcome, "record", outcome), kind):
         raise InputError(f"This plot needs what {call}() returns, or load() of its folder.")
     return record
+
+
+def credible_band(axes: Any, x: Array, percentiles: Array, **line: Any) -> None:
+    """Draw the 95% and 68% bands and the median, from five rows of percentiles."""
+    line = {"color": colour(0), "label": "posterior"} | line
+    for low, high, alpha in ((0, 4, 0.15), (1, 3, 0.3)):
+        shade = {"color": line["color"], "alpha": alpha, "linewidth": 0}
+        axes.fill_between(x, percentiles[low], percentiles[high], **shade)
+    axes.plot(x, percentiles[2], **line)
+
+
+def phase_axis(axes: Any, label: bool = True) -> None:
+    axes.set_xticks([0, 0.5, 1])
+    axes.set_xlim(PHASE[0], PHASE[-1])
+    if label:
+        axes.set_xlabel("phase from maximum light")
+
+
+def repeated(phase: Array, *columns: Array) -> list[Array]:
+    """Return points once for each time that their phase comes up in ``PHASE``."""
+    turns = np.mod(phase, 1) + np.array([[-1], [0], [1]])
+    shown = (turns >= PHASE[0]) & (turns <= PHASE[-1])
+    return [turns[shown], *(np.tile(column, (3, 1))[shown] for column in columns)]
+
+
+def dots(axes: Any, phase: Array, values: Array) -> None:
+    """Draw measurements against phase, the smaller the more they are."""
+    size = setting("lines.markersize") * np.clip(8 / np.sqrt(max(len(phase), 1)), 0.3, 0.7)
+    look = {"color": setting("text.color"), "markeredgewidth": 0, "alpha": 0.7, "zorder": 0.9}
+    axes.plot(*repeated(phase, values), ".", markersize=1.4 * size, **look)
+
+
+def crosses(axes: Any, phase: Array, values: Array) -> None:
+    """Draw outliers, without widening the axes for them."""
+    from matplotlib.lines import Line2D
+
+    if len(phase):
+        look: Any = {"marker": "x", "linestyle": "none", "markersize": 3, "color": colour(1)}
+        axes.add_artist(Line2D(*repeated(phase, values), **look))
+
+
+def error_bar(found: Estimate) -> list[list[float]]:
+    """Return a 68% interval as matplotlib's ``xerr`` or ``yerr``."""
+    return [[found.median - found.low], [found.high - found.median]]
+
+
+def setting_line(name: str) -> dict[str, Any]:
+    """Return the look of a least-squares curve."""
+    return {"color": colour(1 + list(_SHAPES).index(name)), "linestyle": _SHAPES[name][1]}
+
+
+def mark_setting(axes: Any, name: str, x: Any, y: Any) -> Any:
+    """Mark a least-squares solution."""
+    look = setting_line(name) | {"linestyle": "none", "marker": _SHAPES[name][0], "zorder": 5}
+    if name in "BD":  # These often lie on A and C, which must show through.
+        look |= {"markerfacecolor": "none", "markersize": 1.25 * setting("lines.markersize")}
+    else:
+        look |= {"markersize": 0.8 * setting("lines.markersize")}
+    return axes.plot(x, y, label=name, **look)[0]
+
+
+def few_ticks(axes: Any, count: int = 4, which: Any = "both") -> None:
+    axes.locator_params(which, nbins=count, steps=[1, 2, 5, 10])
+
+
+def strip(axes: Any, pulsator: Pulsator, colour: str = GREY) -> None:
+    """Shade the temperatures between which a class pulsates, at its present period."""
+    edges = pulsator.strip_teff * 10 ** (2 * pulsator.strip_width * np.array([-1, 1]))
+    axes.axvspan(*edges, color=colour, alpha=0.15, linewidth=0, label=f"{pulsator.name} strip")

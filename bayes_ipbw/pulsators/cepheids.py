@@ -16,8 +16,8 @@ from bayes_ipbw.pulsators.pulsator import (
     Trends,
     Typical,
     VelocityTemplate,
+    sawtooth,
 )
-from bayes_ipbw.pulsators.shape import sawtooth
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.files import read_json
 
@@ -87,7 +87,7 @@ def cepheid(
             "ic": VelocityTemplate("I", partial(velocity, "I"), _AMPLITUDE_ERR),
             "fixed": VelocityTemplate("V", partial(velocity, "V"), _AMPLITUDE_ERR),
         },
-        "blend_amplitude_err": _AMPLITUDE_ERR,
+        "mix_amplitude_err": _AMPLITUDE_ERR,
         "p_factor": (1.26, 0.07),  # Trahin et al. (2021)
         "metallicity_relations": (),
         # No light curve tells where in the strip a Cepheid lies, as an RRab star's does.

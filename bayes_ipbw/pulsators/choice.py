@@ -4,10 +4,9 @@ import re
 
 from bayes_ipbw.pulsators.dcep import DCEP
 from bayes_ipbw.pulsators.dcep1o import DCEP1O
-from bayes_ipbw.pulsators.pulsator import Pulsator
+from bayes_ipbw.pulsators.pulsator import Pulsator, Shape
 from bayes_ipbw.pulsators.rrab import RRAB, looks_like_overtone
 from bayes_ipbw.pulsators.rrc import RRC
-from bayes_ipbw.pulsators.shape import Shape
 from bayes_ipbw.pulsators.t2cep import T2CEP
 from bayes_ipbw.support.messages import InputError
 
@@ -138,7 +137,7 @@ def by_shape(classes: Classes, start: Pulsator, period: float, shape: Shape) -> 
     return RRC if start is RRAB and RRC in classes and looks_like_overtone(period, shape) else start
 
 
-def doubt(classes: Classes, chosen: Pulsator, period: float, shape: Shape) -> str | None:
+def objection(classes: Classes, chosen: Pulsator, period: float, shape: Shape) -> str | None:
     """Return why the star may not be of the class that it is fitted as; or None."""
     if reason := chosen.contradiction(period, shape):
         return reason

@@ -3,8 +3,7 @@
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.relations import PulsationEquation
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
-from bayes_ipbw.pulsators.pulsator import Typical, UntestedVelocities
-from bayes_ipbw.pulsators.shape import Shape
+from bayes_ipbw.pulsators.pulsator import Shape, Typical, UntestedVelocities
 
 # Pilecki et al. (2018), from Cepheids in eclipsing binaries.
 EQUATION = PulsationEquation.from_period(-1.555, mass=-0.795, radius=1.703)

@@ -5,8 +5,7 @@ from dataclasses import replace
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.pulsators import dcep, rrc
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
-from bayes_ipbw.pulsators.pulsator import Kin, Typical, UntestedVelocities
-from bayes_ipbw.pulsators.shape import Shape
+from bayes_ipbw.pulsators.pulsator import Kin, Shape, Typical, UntestedVelocities
 
 # P1/P0 = 0.716 − 0.027 log P1 (Feast & Catchpole 1997), as a power law: within 0.1% over 0.5-7 d.
 FUNDAMENTAL_PERIOD = PowerLaw(0.1451, 1.0166)

@@ -4,13 +4,49 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
+from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.physics.relations import MassRelation, PulsationEquation
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
-from bayes_ipbw.pulsators.shape import Shape
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
 Range = tuple[float, float]
+
+
+def sawtooth(order: int, r21: float, fade: float, phi31: float, step: float) -> Array:
+    """Return a series of mean 0 and amplitude 1 that rises through its mean at phase 0.
+
+    After the second harmonic, amplitudes fall by ``fade`` and sine phases advance by ``step``.
+    """
+    k = np.arange(1, order + 1)
+    amplitudes = np.where(k == 1, 1.0, r21 * fade ** (k - 2))
+    phases = np.where(k == 1, 0.0, phi31 + step * (k - 3))
+    series = harmonics.from_sine_terms(0.0, amplitudes, phases)
+    series = harmonics.rotation(order, harmonics.rising_phase(series)) @ series
+    return series / harmonics.amplitude(series)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A light curve's peak-to-peak amplitude as it would be in V, and R21 with its 95% limits."""
+
+    amplitude: float
+    r21: float
+    r21_limits: tuple[float, float]
+
+    @classmethod
+    def of(cls, series: Array, draws: Array, wavelength: float) -> "Shape":
+        """Measure a curve at a wavelength in µm. Amplitudes fall about as 1/λ, as far as 1.2 µm."""
+        amplitudes = harmonics.sine_terms(draws)[0]
+        low, r21, high = np.percentile(amplitudes[:, 1] / amplitudes[:, 0], [2.5, 50, 97.5])
+        to_visual = min(wavelength, 1.2) / PASSBANDS["V"].wavelength
+        return cls(float(harmonics.amplitude(series) * to_visual), r21, (low, high))
+
+    def __str__(self) -> str:
+        return f"a curve of {self.amplitude:.2f} mag in V with R21 = {self.r21:.2f}"
 
 
 @dataclass(frozen=True)
@@ -112,15 +148,15 @@ class Pulsator:
         that rises through its mean at phase 0.
     amplitudes, rising_branch
         The amplitudes that are possible, and the phases from minimum to maximum light.
-    templates, blend_amplitude_err
-        The paper's two, as "ic" and "fixed", and the error of the amplitude of their mean. Every
+    templates, mix_amplitude_err
+        The paper's two, as "ic" and "fixed", and the error of the amplitude of their mix. Every
         class has the second.
     untested_velocities
         Where no measured velocities support the templates.
     p_factor
         The projection factor without a calibration, and its error.
     lowest_logg
-        The floor on the effective gravity, if it is above the atmosphere table's edge.
+        The floor on the effective gravity, if it is above the atmosphere grid's edge.
     trends
         None if the class is too narrow in period to need any.
     radii, strip_teff, strip_width, mass_relation, typical_feh
@@ -153,7 +189,7 @@ class Pulsator:
     amplitudes: Range
     rising_branch: Range
     templates: Mapping[str, VelocityTemplate]
-    blend_amplitude_err: float
+    mix_amplitude_err: float
     equation: PulsationEquation
     static_logg: Callable[[float], float]
     radii: Range
@@ -220,21 +256,23 @@ class Pulsator:
         return f"an {self.name} star" if self.name.startswith("R") else f"a {self.name}"
 
     @property
-    def velocity_doubt(self) -> UntestedVelocities | None:
+    def untested_here(self) -> UntestedVelocities | None:
         """Why the templates are uncertain at this period; or None."""
-        doubt = self.untested_velocities
-        return doubt if doubt and self.typical.period < doubt.longest_period else None
+        untested = self.untested_velocities
+        return untested if untested and self.typical.period < untested.longest_period else None
+
+    velocity_doubt = untested_here  # STUB
 
     @property
     def reference_band(self) -> str:
         return self.bands[0]
 
     def amplitude_err(self, template: str | None) -> float:
-        """Return the error of a template's amplitude; any other name stands for the blend."""
-        if doubt := self.velocity_doubt:
-            return doubt.amplitude_err
+        """Return the error of a template's amplitude; any other name stands for their mix."""
+        if untested := self.untested_here:
+            return untested.amplitude_err
         own = self.templates.get(template or "")
-        return own.amplitude_err if own else self.blend_amplitude_err
+        return own.amplitude_err if own else self.mix_amplitude_err
 
     def require(self, period: float) -> None:
         """Refuse a period that no star of this class has."""

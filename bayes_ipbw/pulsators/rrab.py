@@ -12,10 +12,11 @@ from bayes_ipbw.pulsators.pulsator import (
     ConsistencyRelation,
     MetallicityRelation,
     Pulsator,
+    Shape,
     Typical,
     VelocityTemplate,
+    sawtooth,
 )
-from bayes_ipbw.pulsators.shape import Shape, sawtooth
 from bayes_ipbw.support.arrays import Array
 
 _SHORTEST_PERIOD, _OVERLAP_PERIOD = 0.35, 0.45  # RRab and RRc stars are both common here.
@@ -137,7 +138,7 @@ RRAB = Pulsator(
         "ic": VelocityTemplate("I", velocity_from_i_curve, 0.114, feeds_back=True),
         "fixed": VelocityTemplate("V", velocity_of_fixed_shape, 0.091),
     },
-    blend_amplitude_err=0.076,
+    mix_amplitude_err=0.076,
     equation=PulsationEquation(zero=-2.237, radius=2.56, period=-1.538, teff=-0.054),  # Eq. 2
     static_logg=_logg_marconi,
     radii=(2.0, 15.0),

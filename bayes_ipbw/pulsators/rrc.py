@@ -10,12 +10,13 @@ from bayes_ipbw.physics.templates import TEMPLATE_ORDER, TabulatedShape, pulsati
 from bayes_ipbw.pulsators.pulsator import (
     ConsistencyRelation,
     Pulsator,
+    Shape,
     Typical,
     UntestedVelocities,
     VelocityTemplate,
+    sawtooth,
 )
 from bayes_ipbw.pulsators.rrab import LONGEST_OVERTONE, RRAB
-from bayes_ipbw.pulsators.shape import Shape, sawtooth
 from bayes_ipbw.support.arrays import Array
 
 # Prudil et al. (2024): radial velocity of amplitude 1, with phase 0 at maximum light.
@@ -71,7 +72,7 @@ RRC = Pulsator(
     amplitudes=(0.05, 1.0),
     rising_branch=(-0.15, 0.20),
     templates={"fixed": VelocityTemplate("V", velocity_of_fixed_shape, _AMPLITUDE_ERR)},
-    blend_amplitude_err=_AMPLITUDE_ERR,
+    mix_amplitude_err=_AMPLITUDE_ERR,
     untested_velocities=UntestedVelocities(
         _AMPLITUDE_ERR,
         "The velocity template of RRc stars is a published one, which has not been tested here "

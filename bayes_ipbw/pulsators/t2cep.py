@@ -3,8 +3,7 @@
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.relations import PulsationEquation
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
-from bayes_ipbw.pulsators.pulsator import Typical, UntestedVelocities
-from bayes_ipbw.pulsators.shape import Shape
+from bayes_ipbw.pulsators.pulsator import Shape, Typical, UntestedVelocities
 
 _LONGEST_PERIOD = 20.0
 

@@ -1,1 +1,1 @@
-"""The pulsation period: `solution` is the way in."""
+"""STUB"""

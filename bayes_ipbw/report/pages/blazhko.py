@@ -75,8 +75,8 @@ def blazhko_page(outcome: Any) -> Page:
     summary: BlazhkoSummary = outcome.record
     figure, curves = _pictures(outcome)
     modulation = summary.modulation
-    stretch = modulation.stretch
-    used = f" Only times {stretch[0]:.0f} to {stretch[1]:.0f} are used." if stretch else ""
+    times = modulation.stretch
+    used = f" Only times {times[0]:.0f} to {times[1]:.0f} are used." if times else ""
     changes: list[Block] = [
         f"Modulation period {modulation.period:.5g} d ({modulation.origin}), with the "
         f"largest amplitude, phase 0, at time {modulation.epoch:.2f}. The amplitude swings by "

@@ -1,14 +1,44 @@
-"""A thorough measure of how well one ephemeris phases the data: a robust fit to every band."""
+"""How well one ephemeris phases the data: a robust Fourier fit to every band.
+
+Periods are tried on a bounded ``Sample`` of the points. A few nights can be laid side by side under
+many periods, but under few of them do they make a fast rise and a slow decline. So the fit has a
+``ShapePrior``: a Gaussian about the best of a few rough shapes, at any phase. Here coefficients run
+mean, cosines, sines, and the prior's are in units of the curve's standard deviation.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayes_ipbw.lightcurves.ephemeris import Ephemeris
-from bayes_ipbw.lightcurves.periods.sample import Sample, label_stretches
-from bayes_ipbw.lightcurves.periods.shapes import ShapePrior
+from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.lightcurves.ephemeris import NIGHT, Ephemeris
+from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support.arrays import Array
 
+Index = NDArray[np.intp]
+Shapes = tuple[tuple[float, float], ...]
+
+# The sample
+MOST_POINTS = 1500
+MOST_BANDS = 6
+FEWEST_IN_BAND = 4
+_REDUNDANT_WITHIN = 0.006  # d; a band needs no more than one point in this time
+_WILDEST = 2.5  # mag from the median, which is more than any pulsator moves
+_ERROR_FLOOR = 0.015  # mag; a light curve does not repeat better than this
+
+
+# The prior on shapes
+_PHASES_PER_HARMONIC = 8
+_MEAN_WIDTH = 0.5
+_FIRST_WIDTH = 0.15
+_WIDTH_DECAY = 0.7  # from each harmonic to the next
+_AMPLITUDE_WIDTH = 0.25  # relative; gaps in phase mislead about a band's amplitude
+_LIKENESS = 0.9  # correlation between two bands' departures from the shape
+
+
+# The fit
 ORDER = 10
 _DEGREES_OF_FREEDOM = 4  # of the Student-t residuals, which make outliers harmless
 _SMALLEST_SCALE = 0.6  # Below this, a closer fit means only that fewer nights overlap.
@@ -18,6 +48,185 @@ _MOST_STEPS = 12
 _LONGEST_STEP = 0.1  # cycles
 _MANY_NIGHTS = 20  # enough for their scatter to stand in for the noise model
 _RUN = 10.0  # d; Blazhko modulation moves the nights of one run together
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Points sorted by band and time.
+
+    Attributes
+    ----------
+    mag
+        Less the band's mean.
+    sigma
+        The expected scatter in mag, up to a common factor.
+    source, night
+        Consecutive labels for each pair of band and observer, and for each night.
+    spread
+        For each band, the standard deviation of its magnitudes.
+    epoch
+        The median time.
+    """
+
+    time: Array
+    mag: Array
+    sigma: Array
+    band: Index
+    source: Index
+    night: Index
+    spread: Array
+    pulsator: Pulsator
+    epoch: float
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.time))
+
+    @property
+    def nights(self) -> int:
+        return int(self.night.max()) + 1
+
+    def nights_of_sources(self) -> Index:
+        """Count the nights on which each source observed."""
+        visits = np.unique(self.source * self.nights + self.night)
+        return np.bincount(visits // self.nights)
+
+    def merged(self) -> tuple[Array, Array]:
+        """Return all bands as one light curve of unit variance, and its errors."""
+        source_mean = np.bincount(self.source, self.mag) / np.bincount(self.source)
+        # The mean of a few nights tells the star's phase, not the observer's zero point.
+        offset = np.where(self.nights_of_sources() >= 15, source_mean, 0.0)
+        spread = self.spread[self.band]
+        scaled = np.clip((self.mag - offset[self.source]) / spread, -3, 3)
+        return scaled, np.hypot(self.sigma / spread, 0.2)  # One shape fits all bands to 20%.
+
+
+def draw_sample(photometry: Photometry, pulsator: Pulsator = DEFAULT) -> Sample | None:
+    """Select points from the best-observed bands; None if no band has enough."""
+    counts = np.bincount(photometry.band, minlength=len(photometry.bands))
+    usable = [band for band, count in enumerate(counts) if count >= FEWEST_IN_BAND]
+    bands = sorted(usable, key=lambda band: (-counts[band], photometry.bands[band]))[:MOST_BANDS]
+    if not bands:
+        return None
+    chosen = [_rows_of_band(photometry, band, MOST_POINTS // len(bands)) for band in bands]
+    mags = [photometry.mag[rows] for rows in chosen]
+    tamed = [np.clip(mag, *np.quantile(mag, [0.02, 0.98])) for mag in mags]
+
+    rows = np.concatenate(chosen)
+    time = photometry.time[rows]
+    band = np.repeat(np.arange(len(bands)), [len(mag) for mag in mags])
+    observer = photometry.observer[rows].astype(np.int64)
+    return Sample(
+        time=time,
+        mag=np.concatenate([mag - tame.mean() for mag, tame in zip(mags, tamed, strict=True)]),
+        sigma=np.concatenate([_expected_scatter(photometry.err[rows]) for rows in chosen]),
+        band=band,
+        source=np.unique(observer * len(bands) + band, return_inverse=True)[1],
+        pulsator=pulsator,
+        night=_label_runs(time, NIGHT),
+        spread=np.array([max(tame.std(), _ERROR_FLOOR) for tame in tamed]),
+        epoch=float(np.median(photometry.time)),
+    )
+
+
+def _label_runs(time: Array, length: float) -> Index:
+    """Label runs of observations, each at most ``length`` days long."""
+    ordered = np.sort(time)
+    # The margin keeps rounding from deciding when times are whole multiples of the length.
+    following = np.searchsorted(ordered, ordered + length + 1e-7, side="right").tolist()
+    starts = [0]
+    while following[starts[-1]] < len(ordered):
+        starts.append(following[starts[-1]])
+    return np.searchsorted(ordered[starts], time, side="right") - 1
+
+
+def _rows_of_band(photometry: Photometry, band: int, most: int) -> Index:
+    """Return at most ``most`` rows, whatever the order of the input."""
+    rows = np.flatnonzero(photometry.band == band)
+    times = _spread_out(photometry.time[rows], most)
+    rows = rows[np.isin(photometry.time[rows], times)]
+    rows = rows[np.lexsort((photometry.err[rows], photometry.mag[rows], photometry.time[rows]))]
+    if len(rows) > most:  # Many points share their times.
+        rows = rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+    mag = photometry.mag[rows]
+    return rows[np.abs(mag - np.quantile(mag, 0.5, method="lower")) < _WILDEST]
+
+
+def _spread_out(time: Array, most: int) -> Array:
+    """Thin dense runs before isolated points, which carry the long baseline."""
+    ordered = np.sort(time)
+    worth = np.minimum(np.diff(ordered, prepend=-np.inf) / _REDUNDANT_WITHIN, 1.0)
+    covered = np.cumsum(worth)
+    # An irrational offset keeps the marks off the points of a regular cadence.
+    marks = np.arange(1 / np.pi, covered[-1], max(1.0, covered[-1] / most))
+    return ordered[np.searchsorted(covered, marks)]
+
+
+def _expected_scatter(err: Array) -> Array:
+    """Fill in missing errors, and keep any one point from outweighing the rest."""
+    known = np.isfinite(err) & (err > 0)
+    typical = float(np.median(err[known])) if known.any() else _ERROR_FLOOR
+    return np.hypot(np.where(known, np.maximum(err, typical / 2), typical), _ERROR_FLOOR)
+
+
+@cache
+def prior_means(shapes: Shapes, order: int) -> Array:
+    """Return every shape at every phase, one in each column."""
+    harmonic = np.arange(1, order + 1)[:, None]
+    shifts = np.linspace(0, 2 * np.pi, max(_PHASES_PER_HARMONIC * order, 1), endpoint=False)
+    columns = []
+    for ratio, lead in shapes:
+        amplitude = harmonic**-1.0 * ratio ** (harmonic - 1)
+        amplitude *= np.sqrt(2) / max(np.linalg.norm(amplitude), 1.0)
+        angle = harmonic * shifts + (harmonic - 1) * lead
+        columns.append(
+            np.vstack([0 * shifts, amplitude * np.sin(angle), amplitude * np.cos(angle)])
+        )
+    return np.hstack(columns)
+
+
+def prior_widths(order: int) -> Array:
+    """Return the standard deviation of each coefficient about a shape."""
+    widths = _FIRST_WIDTH * _WIDTH_DECAY ** np.arange(order)
+    return np.r_[_MEAN_WIDTH, widths, widths]
+
+
+class ShapePrior:
+    """The prior for several bands that share a shape and a phase, each with its own ``spread``."""
+
+    def __init__(self, shapes: Shapes, spread: Array, order: int) -> None:
+        of_bands = np.outer(spread, spread) * (_LIKENESS + (1 - _LIKENESS) * np.eye(len(spread)))
+        self._precision = np.kron(np.linalg.inv(of_bands), np.diag(prior_widths(order) ** -2.0))
+        self._log_determinant = np.linalg.slogdet(self._precision)[1]
+        self._means = np.kron(spread[:, None], prior_means(shapes, order))
+        self._pulls = self._precision @ self._means
+        self._costs = np.sum(self._pulls * self._means, axis=0)
+        self._of_band = np.repeat(np.eye(len(spread)), 2 * order + 1, axis=0)
+
+    def solve(self, normal: Array, right: Array) -> tuple[Array, Array, float]:
+        """Solve normal equations under the shape that suits them best.
+
+        Returns the coefficients, their covariance, and the prior's share of
+        −2 ln of the marginal likelihood.
+        """
+        rights = right[:, None] + self._pulls
+        explained = np.sum(rights * (np.linalg.inv(normal + self._precision) @ rights), axis=0)
+        mean = self._means[:, np.argmin(self._costs - explained)]
+
+        # Woodbury's identity widens the prior along each band's amplitude.
+        amplitudes = _AMPLITUDE_WIDTH * mean[:, None] * self._of_band
+        pulled = self._precision @ amplitudes
+        core = np.eye(amplitudes.shape[1]) + amplitudes.T @ pulled
+        precision = self._precision - pulled @ np.linalg.solve(core, pulled.T)
+
+        covariance = np.linalg.inv(normal + precision)
+        departure = covariance @ (right - normal @ mean)
+        narrowing = np.linalg.slogdet(core)[1] - np.linalg.slogdet(covariance)[1]
+        penalty = departure @ precision @ departure + narrowing - self._log_determinant
+        return mean + departure, covariance, float(penalty)
 
 
 @dataclass(frozen=True)
@@ -147,10 +356,12 @@ class _Noise:
         This is a variational step: the zero points' own variance counts as residual, or they
         would soak up the noise of nights with one point.
         """
-        doubt = 1 / self._zero_point_precision()
+        zero_variance = 1 / self._zero_point_precision()
         zero_points = self._zero_points(residual[:, None])[:, 0]
         expected = self._sigma**2 + (_JITTER * slope) ** 2
-        squares = ((residual - zero_points[self._visit]) ** 2 + doubt[self._visit]) / expected
+        squares = (
+            (residual - zero_points[self._visit]) ** 2 + zero_variance[self._visit]
+        ) / expected
         nu, least = _DEGREES_OF_FREEDOM, _SMALLEST_SCALE**2
         variance = max(2 * float(np.median(squares)), least)
         for _ in range(3):
@@ -159,7 +370,9 @@ class _Noise:
         self.scale = variance**0.5
         self.weight = robustness / (variance * expected)
         points = np.log(variance * expected) + (nu + 1) * np.log1p(squares / (nu * variance))
-        visits = (zero_points**2 + doubt) / _NIGHTLY**2 - np.log(doubt / _NIGHTLY**2) - 1
+        visits = (
+            (zero_points**2 + zero_variance) / _NIGHTLY**2 - np.log(zero_variance / _NIGHTLY**2) - 1
+        )
         return float(points.sum() + visits.sum())
 
     def _zero_points(self, columns: Array) -> Array:
@@ -218,7 +431,7 @@ def _redundancy(sample: Sample, pull: Array, slope: Array) -> float:
     This is the design effect of cluster sampling, for errors in brightness that last a night,
     and for errors in timing that last a night or a run.
     """
-    runs = label_stretches(sample.time, _RUN)
+    runs = _label_runs(sample.time, _RUN)
     clustered = ((sample.night, pull), (sample.night, pull * slope), (runs, pull * slope))
     effects = [
         np.sum(np.bincount(labels, score) ** 2) / (score @ score)

@@ -1,19 +1,49 @@
-"""A linear model of several bands with errors common to a night, which learns its own scales.
+"""Linear fits to magnitudes under Gaussian priors, which the steady and the modulated curves share.
 
-    mag = design · (root · x) + nightly · u[night] + noise
-
-Each of x and u is normal with mean 0, and its width is the scale of the group that it belongs to.
-Every night has its own u, which is integrated out night by night, so the cost grows only linearly
-with the nights. The scales follow MacKay's rule for the greatest marginal likelihood.
+``matrix`` and ``vector`` are always the normal equations, AᵀWA and AᵀW mag. A prior is given by a
+``factor`` F: the unknowns are F times standard normal numbers.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg, optimize, sparse
 
 from bayes_ipbw.support.arrays import Array
+
+ERROR_FLOOR = 0.001
+"""No point is trusted to better than this, in mag."""
+
+
+def posterior_covariance(matrix: Array, factor: Array) -> Array:
+    """Return the covariance under the prior F Fᵀ, which may be singular."""
+    inner = np.eye(factor.shape[1]) + factor.T @ matrix @ factor
+    return factor @ np.linalg.solve(inner, factor.T)
+
+
+def sufficient_statistics(
+    matrix: Array, vector: Array, low: int, factor: Array
+) -> tuple[Array, Array]:
+    """Whiten the first ``low`` unknowns, with the others integrated out under the prior F Fᵀ."""
+    gain = matrix[:low, low:] @ posterior_covariance(matrix[low:, low:], factor)
+    strength, axes = np.linalg.eigh(matrix[:low, :low] - gain @ matrix[low:, :low])
+    # Directions that the points fix to worse than 1 mag carry nothing but rounding error.
+    seen = strength > max(1.0, 1e-12 * strength[-1])
+    root, axes = np.sqrt(strength[seen]), axes[:, seen].T
+    return root[:, None] * axes, axes @ (vector[:low] - gain @ vector[low:]) / root
+
+
+def excess_scatter(residual: Array, err: Array, freedom: float) -> float:
+    """Return the scatter that, added to the errors, brings χ² down to the degrees of freedom."""
+    squares, variance = residual**2, np.maximum(err, ERROR_FLOOR) ** 2
+
+    def surplus(scatter: float) -> float:
+        return float(np.sum(squares / (variance + scatter**2))) - freedom
+
+    if surplus(0.0) <= 0:
+        return 0.0
+    return float(optimize.brentq(surplus, 0.0, np.sqrt(squares.sum() / freedom), xtol=1e-7))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +59,13 @@ class Rows:
 
 
 class Regression:
-    """The posterior for given widths of x and of u.
+    """Several bands with errors that are common to a night, for given widths of x and of u.
+
+        mag = design · (root · x) + nightly · u[night] + noise
+
+    Each of x and u is normal with mean 0, and its width is the scale of the group that it belongs
+    to. Every night has its own u, which is integrated out night by night, so the cost grows only
+    linearly with the nights.
 
     Attributes
     ----------
@@ -78,5 +114,8 @@ class Regression:
 
 
 def learned_scale(means: Array, shares: Array, usual: float) -> float:
-    """Return a group's next scale. ``usual`` counts as one measurement, and keeps it above 0."""
+    """Return a group's next scale, by MacKay's rule for the greatest marginal likelihood.
+
+    ``usual`` counts as one measurement, and keeps the scale above 0.
+    """
     return float(np.sqrt((np.sum(means**2) + usual**2) / (np.sum(shares) + 1)))
