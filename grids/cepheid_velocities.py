@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from bayes_ipbw.calibration.calibrators import files_checksum
+from bayes_ipbw.io.phased import read_velocities
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
-from bayes_ipbw.io.velocities import read_velocities
 from bayes_ipbw.lightcurves.prepare import StarInputs, build_star
 from bayes_ipbw.lightcurves.quality import largest_gap
 from bayes_ipbw.lightcurves.reading import load_source, read_options

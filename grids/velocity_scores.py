@@ -1,12 +1,21 @@
-"""Predicted velocity curves against measured ones, by the same rules for every template."""
+"""Predicted velocity curves against measured ones, by the same rules for every template.
 
+The published templates, which are the learned curve's rivals, come first.
+"""
+
+import csv
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, stats
 
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics.harmonics import FINE_PHASES
+from bayes_ipbw.physics.learned_velocity import shifted
+from bayes_ipbw.physics.templates import PAPER_P_FACTOR, TEMPLATE_ORDER
+from bayes_ipbw.pulsators.rrab import velocity_from_i_curve, velocity_of_fixed_shape
 from bayes_ipbw.support.arrays import Array
 from grids.velocity_fit import (
     CLIP,
@@ -20,8 +29,73 @@ from grids.velocity_fit import (
     star_effects,
 )
 
+Rows = list[dict[str, str]]
+Curves = dict[str, Array]  # Series of order TEMPLATE_ORDER, by band: G, V and I.
+
+PRUDIL_EDGES = (0.55, 0.70)  # days
 SHAPE_FREEDOM = 2.0  # km/s in each shape direction, so that a poor shape does not bias the scale
 RESAMPLES = 400
+
+
+def read_rows(path: Path) -> Rows:
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def converted(g_series: Array, band: str, field: list[Curves]) -> Array:
+    """Return zero-mean series in V or I, from those in G.
+
+    Each harmonic is multiplied by the complex factor, a gain and a lag, that fits the field stars
+    best. Harmonics above the third share one factor.
+    """
+
+    def terms(series: Array) -> Array:
+        return series[:, 1::2] - 1j * series[:, 2::2]
+
+    source, target = (terms(np.array([star[name] for star in field])) for name in ("G", band))
+    cross, power = (target * source.conj()).sum(axis=0), (np.abs(source) ** 2).sum(axis=0)
+    factor = cross / power
+    factor[3:] = cross[3:].sum() / power[3:].sum()
+    result, series = terms(g_series) * factor, np.zeros_like(g_series)
+    series[:, 1::2], series[:, 2::2] = result.real, -result.imag
+    return series
+
+
+def prudil(folder: Path, sample: Sample, g_series: Array, shifts: Array) -> Array:
+    """Prudil et al. (2024): 159 A_G − 133 A_G² + 39 A_G³ km/s times a shape, from maximum light."""
+    shapes = {f"RRab{n}": np.zeros(harmonics.size(TEMPLATE_ORDER)) for n in (1, 2, 3)}
+    for row in read_rows(folder / "prudil2024_coefficients.csv"):
+        if row["bin"] in shapes:
+            k = int(row["harmonic"])
+            shapes[row["bin"]][2 * k - 1 : 2 * k + 1] = float(row["cos"]), float(row["sin"])
+    amplitude = np.polyval([39, -133, 159, 0], harmonics.amplitude(g_series))
+    maximum = FINE_PHASES[np.argmin(harmonics.evaluate(g_series, FINE_PHASES), axis=1)]
+    bins = np.digitize(sample.period, PRUDIL_EDGES)
+    shape = np.array(list(shapes.values()))[bins]
+    return shifted(amplitude[:, None] * shape, shifts[bins] - maximum)
+
+
+def prudil_shifts(folder: Path, sample: Sample) -> Array:
+    """Return the shift in phase, for each period bin, that suits Prudil's template best."""
+    series = prudil(folder, sample, sample.g_series, np.zeros(3))
+    trials = np.linspace(-0.05, 0.05, 51)
+    basis, weight = sample.basis(5), sample.used / (sample.error**2 + 3.0**2)
+    predicted = shifted(series[:, None, :11], trials) @ basis.mT
+    residual = sample.velocity[:, None] - predicted
+    residual -= residual @ (weight / weight.sum(axis=1, keepdims=True))[..., None]
+    loss = np.log1p(weight[:, None] * residual**2 / 4).sum(axis=2)  # Student's t
+    bins = np.digitize(sample.period, PRUDIL_EDGES)
+    return np.array([trials[np.argmin(loss[bins == n].sum(axis=0))] for n in range(3)])
+
+
+def published(folder: Path, sample: Sample, curves: Curves, shifts: Array) -> dict[str, Array]:
+    """Return each published template's series of V_rad in km/s, for every star."""
+    braga = list(map(velocity_of_fixed_shape, curves["V"], sample.period))
+    return {
+        "Eq. 6": velocity_from_i_curve(curves["I"], 0.0) / PAPER_P_FACTOR,
+        "Braga 2021": np.array(braga) / PAPER_P_FACTOR,
+        "Prudil 2024": prudil(folder, sample, curves["G"], shifts),
+    }
 
 
 @dataclass(frozen=True)

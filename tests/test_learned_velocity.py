@@ -14,10 +14,9 @@ from bayes_ipbw.support.files import to_json
 from bayes_ipbw.support.messages import InputError
 
 sys.path.append(str(Path(__file__).parents[1]))  # grids is not installed with the package
-from grids import velocity_data
-from grids.velocities import Folds
+from grids.velocities import Subsets, looks_fundamental, read_gaia
 from grids.velocity_fit import Sample, learn, shape_directions
-from grids.velocity_scores import Departures, score, screen
+from grids.velocity_scores import Departures, prudil, prudil_shifts, score, screen
 
 SHIPPED = DATA / "rrab_velocity.json"
 
@@ -128,27 +127,27 @@ def test_the_learner_recovers_a_known_relation_despite_outliers(relation):
 
 @pytest.fixture(scope="module")
 def gaia(shared):
-    return velocity_data.read_gaia(shared / "velocities" / "gaia")
+    return read_gaia(shared / "velocities" / "gaia")
 
 
 def test_the_rules_drop_a_known_overtone_and_a_known_wrong_fold(gaia):
     sample, rows = gaia
-    kept = velocity_data.looks_fundamental(sample)
+    kept = looks_fundamental(sample)
     assert {"RU Psc", "V440 Sgr"} <= {rows[n]["name"] for n in np.flatnonzero(~kept)}
     assert kept.mean() > 0.97
 
 
 def test_held_out_stars_are_predicted_and_covered(gaia, relation, shared):
-    sample = gaia[0][velocity_data.looks_fundamental(gaia[0])]
-    stars, folds, learned = np.arange(len(sample)), Folds.of(sample, 2), learn(sample)
+    sample = gaia[0][looks_fundamental(gaia[0])]
+    stars, subsets, learned = np.arange(len(sample)), Subsets.of(sample, 2), learn(sample)
     refit = learned.relation.predict(light(), 0.57)
     assert refit == pytest.approx(relation.predict(light(), 0.57), abs=0.02)
 
     tables = shared / "velocities" / "templates"
-    shifts = velocity_data.prudil_shifts(tables, sample)
+    shifts = prudil_shifts(tables, sample)
     series = {
-        "learned": folds.predict(stars, sample.g_series, sample.period),
-        "rival": velocity_data.prudil(tables, sample, sample.g_series, shifts),
+        "learned": subsets.predict(stars, sample.g_series, sample.period),
+        "rival": prudil(tables, sample, sample.g_series, shifts),
     }
     screened = screen(sample, series, learned.noise)
     ours, rival = (score(screened, own).summary(stars) for own in series.values())

@@ -28,9 +28,11 @@ from bayes_ipbw.model.amplitudes import AmplitudeRelation, shape_of, store_limit
 from bayes_ipbw.model.calibration import Provenance, shipped_calibration
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.pipeline.doubts.limits import BLEND_SIGNS, Limits
-from bayes_ipbw.pipeline.doubts.signs import Signs, read_signs
 from bayes_ipbw.pipeline.fit import Fit, infer
+from bayes_ipbw.pipeline.limits import BLEND_STATISTICS
+from bayes_ipbw.pipeline.limits import FitStatistics
+from bayes_ipbw.pipeline.limits import Limits
+from bayes_ipbw.pipeline.limits import fit_statistics
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.support.arrays import Array, as_words, robust_scatter
 from bayes_ipbw.support.messages import DO_NOT_QUOTE, GOOD, LEVELS, InputError, Verdict
@@ -51,7 +53,7 @@ CONDEMNED, SEVERE_FACTOR = 0.002, 1.5
 _BLENDED_STARS = 40
 _NEIGHBOURS = {"grey": (0.3, 0.0), "red": (0.15, RED)}
 
-_BlendPairs = dict[str, list[tuple[Signs, Signs]]]
+_BlendPairs = dict[str, list[tuple[FitStatistics, FitStatistics]]]
 
 
 def tables(stars: str, setting: str, modulated: list[str], learn: bool) -> Iterator[Table]:
@@ -134,12 +136,12 @@ def _fit(known: Calibrator, version: Star) -> Fit:
 # Learning the limits
 
 
-def _statistics(known: Calibrator, version: Star) -> Signs:
+def _statistics(known: Calibrator, version: Star) -> FitStatistics:
     fit = _fit(known, version)
-    return read_signs(fit.posterior, fit.optimum)
+    return fit_statistics(fit.posterior, fit.optimum)
 
 
-def _blend_pairs(clean: dict[Calibrator, Signs]) -> _BlendPairs:
+def _blend_pairs(clean: dict[Calibrator, FitStatistics]) -> _BlendPairs:
     """Return the statistics of some stars as they are and with each kind of neighbour."""
     pairs: _BlendPairs = {kind: [] for kind in _NEIGHBOURS}
     whole = [known for known in clean if not known.star.sparse]
@@ -167,17 +169,17 @@ def _amplitude_relation(features: Array) -> AmplitudeRelation:
     return replace(relation, spread=float(np.std(excess / error)))
 
 
-def _limits(clean: list[Signs], pairs: _BlendPairs) -> Limits:
+def _limits(clean: list[FitStatistics], pairs: _BlendPairs) -> Limits:
     """Return what clean stars are like, how blends differ, and the bounds that most stars keep."""
-    minimum = float(np.median([signs.minimum[0] for signs in clean if signs.minimum]))
-    relation = _amplitude_relation(np.array([signs.features for signs in clean]))
+    minimum = float(np.median([star.minimum[0] for star in clean if star.minimum]))
+    relation = _amplitude_relation(np.array([star.features for star in clean]))
     limits = Limits(len(clean), relation, minimum, [], [], {}, {})
 
-    def vector(signs: Signs) -> Array:
-        signed = limits.signed(signs)
-        return np.array([signed.get(name, np.nan) for name in BLEND_SIGNS])
+    def vector(star: FitStatistics) -> Array:
+        signed = limits.signed(star)
+        return np.array([signed.get(name, np.nan) for name in BLEND_STATISTICS])
 
-    vectors = np.array([vector(signs) for signs in clean])
+    vectors = np.array([vector(star) for star in clean])
     vectors = vectors[np.isfinite(vectors).all(axis=1)]
     blends = {
         kind: np.nanmean([vector(after) - vector(before) for before, after in own], axis=0).tolist()
@@ -185,7 +187,7 @@ def _limits(clean: list[Signs], pairs: _BlendPairs) -> Limits:
     }
     covariance = np.cov(vectors.T).tolist()
     limits = replace(limits, centre=vectors.mean(0).tolist(), covariance=covariance, blends=blends)
-    found, bounds = [limits.statistics(signs) for signs in clean], {}
+    found, bounds = [limits.statistics(star) for star in clean], {}
     for name, share in CAUTIONED.items():
         values = [own[name] for own in found if name in own]
         caution, severe = np.quantile(values, [1 - share, 1 - CONDEMNED]).tolist()
