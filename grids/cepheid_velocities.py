@@ -125,7 +125,7 @@ def run(folder: Path, out: Path) -> None:
     stars = [s for e in read_star_list(galactic / "stars.csv") if (s := measure(e, galactic))]
     bands = {}
     for band in "VI":
-        own = [s for s in stars if band in s.star.bands and s.star.curves[band].points >= FEWEST]
+        own = [s for s in stars if band in s.star.curves and s.star.curves[band].points >= FEWEST]
         held_out = [
             learn([other for other in own if other is not s], band)(
                 s.star.curves[band].coefficients

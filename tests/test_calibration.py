@@ -1,7 +1,9 @@
 """``calibrate`` and ``validate``, on simulated stars whose departures are known."""
 
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from support import KNOWN, ROOT, codes, optimum, write_stars
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.crowd import random_star
 from bayes_ipbw.calibration import metrics, reml
-from bayes_ipbw.calibration.calibrators import read_calibrators
+from bayes_ipbw.calibration.calibrators import input_checksum, read_calibrators
 from bayes_ipbw.calibration.learning import CalibrationFit
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance
 
@@ -34,6 +36,13 @@ def test_a_calibration_learns_what_new_stars_confirm(listing, cli):
     assert (status, len(json.loads(out)["stars"])) == (0, 7)
     calibration = ipbw.load_calibration("mine")
     assert set(calibration.ranges) == {"period", "amplitude", "feh"}
+    assert vars(calibration.provenance) == {
+        "command": "bayes-ipbw calibrate stars.csv --seed 1",
+        "seed": 1,
+        "version": ipbw.__version__,
+        "input": input_checksum(listing, Choices.of({})),
+    }
+    assert str(listing.parent) not in Path("mine/calibration.json").read_text()
     ratios = []
     for simulated, known in map(bright_star, range(20, 24)):
         star = ipbw.read_star(
@@ -45,16 +54,27 @@ def test_a_calibration_learns_what_new_stars_confirm(listing, cli):
     assert np.mean(ratios) == pytest.approx(FARTHER, abs=0.04)
 
 
+def test_the_hash_of_the_input_follows_its_content_and_not_its_place(listing, tmp_path):
+    copy = shutil.copytree(listing.parent, tmp_path / "copy") / listing.name
+    hashes = [input_checksum(own, Choices.of({})) for own in (listing, copy)]
+    for file, old, new in ((copy.with_name("3.csv"), ",V,", ",B,"), (copy, ",0.01\n", ",0.02\n")):
+        file.write_text(file.read_text().replace(old, new, 1))
+        hashes.append(input_checksum(copy, Choices.of({})))
+    assert hashes[0] == hashes[1]
+    assert len(set(hashes)) == 3
+
+
 def test_a_star_left_out_has_no_part_in_its_calibration(listing):
     choices = Choices.of({})
     stars = read_calibrators(listing, choices)[0]
     stars[0] = replace(stars[0], truth=ReferenceDistance(1.05, 0.01, True))
     whole = CalibrationFit(stars, choices.settings).calibration(folds=7)
     unseen = CalibrationFit(stars[1:], choices.settings).calibration()
-    fold = whole.without(whole.teachers[0].fold)
+    held_out = whole.held_out(stars[0].name, stars[0].model.signature)
     error = np.linalg.norm(unseen.root, axis=1)
-    assert stars[0].name not in fold.stars
-    assert np.abs((fold.mean - unseen.mean) / error).max() < 0.05
+    assert stars[0].name not in held_out.stars
+    assert unseen.held_out(stars[0].name, stars[0].model.signature) is unseen
+    assert np.abs((held_out.mean - unseen.mean) / error).max() < 0.05
     assert np.abs((whole.mean - unseen.mean) / error).max() > 0.15
 
 
@@ -150,6 +170,10 @@ def test_a_format_1_calibration_cannot_leave_a_star_out_and_says_so(tmp_path):
     listing = write_stars(tmp_path, {ipbw.load_calibration(old).stars[0]: bright_star(1)})
     outcome = ipbw.validate(listing, calibration=old, variants=False, jobs=1, seed=1)
     assert "in-sample" in codes(outcome)
+    calibration = ipbw.load_calibration(old)
+    assert calibration.provenance is None
+    with pytest.raises(ipbw.InputError, match="too old a format"):
+        calibration.held_out(calibration.stars[0], ())
     with pytest.raises(ipbw.InputError, match="needs 5 usable stars"):
         ipbw.calibrate(listing)
 

@@ -1,27 +1,31 @@
 """The calibration of each class, lists of several classes, and mixed populations."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import ndtri
-from support import codes, optimum, write_stars
+from support import ROOT, codes, optimum, write_stars
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.calibration.calibrators import read_classes
 from bayes_ipbw.calibration.learning import CORRECTED_PARALLAX_ERR, CalibrationFit
-from bayes_ipbw.io.starlist import StarEntry
+from bayes_ipbw.io.starlist import StarEntry, read_star_list
+from bayes_ipbw.model.calibration import shipped_calibration
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.model.systematics.calibration_file import shipped_calibration
 from bayes_ipbw.model.systematics.covariance import build_systematics
+from bayes_ipbw.populations.distance import Candidate
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.report.pages.population import population_page
 from bayes_ipbw.results import summary_format
 from bayes_ipbw.survey import populations
-from bayes_ipbw.survey.common_distance import Candidate
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance
 from bayes_ipbw.survey.records import LogDistance, StarRecord
+
+sys.path.append(str(ROOT))  # grids is not installed with the package
+from grids.rebuild import calibrators_of
 
 OTHERS = [kind for kind in CLASSES if kind != "rrab"]
 
@@ -33,13 +37,44 @@ def typical(kind, seed=1, **changes):
 
 
 @pytest.mark.parametrize("kind", OTHERS)
-def test_each_class_ships_a_calibration_that_returns_its_own_stars(kind):
+def test_each_class_ships_a_calibration_that_its_simulated_stars_agree_with(kind):
     assert shipped_calibration(CLASSES[kind]).type == kind
     assert CLASSES[kind].calibration.stat().st_size < 320_000
     simulated, known = typical(kind)
     distance, error = optimum(ipbw.read_star(simulated.table, **known))["distance"]
     assert distance == pytest.approx(1000, rel=0.03)
     assert 0.02 < error < 0.15
+
+
+@pytest.mark.parametrize(
+    ("kind", "population"), [("rrc", ""), ("dcep", ""), ("dcep1o", "LMC"), ("t2cep", "LMC")]
+)
+def test_real_stars_that_a_calibration_has_not_seen_lie_at_their_known_distances(
+    kind, population, shared, tmp_path, monkeypatch
+):
+    """About a dozen stars, spread evenly over the list, against Gaia or the LMC's binaries."""
+    monkeypatch.chdir(shared)
+    listing, options = calibrators_of(kind, tmp_path)
+    names = [
+        entry.name
+        for entry in read_star_list(listing)
+        if (entry.extra["type"].lower(), entry.extra["population"]) == (kind, population)
+        and (entry.parallax or entry.distance)
+    ]
+    some = names[:: max(len(names) // 12, 1)]
+    stars = read_classes(listing, Choices.of(options), wanted=lambda e: e.name in some)[0][kind]
+    shipped, offsets, errors, shifts = shipped_calibration(CLASSES[kind]), [], [], []
+    for known in stars:
+        held_out = shipped.held_out(known.name, known.model.signature)
+        assert known.name not in held_out.stars
+        distance, error = optimum(known.star, calibration=held_out)["distance"]
+        offsets.append(np.log(distance / known.truth.distance))
+        errors.append(np.hypot(error, known.truth.error / known.truth.parallax))
+        shifts.append(np.log(optimum(known.star)["distance"][0] / distance))
+    assert len(stars) >= 10
+    assert abs(np.median(offsets)) < 0.04
+    assert np.median(np.abs(offsets) / errors) < 1.35  # twice that of a Gaussian
+    assert abs(np.mean(shifts)) < 0.01  # So the calibration that users get passes too.
 
 
 def test_a_lists_zero_point_is_subtracted_from_its_parallax():

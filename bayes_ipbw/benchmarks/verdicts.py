@@ -29,10 +29,7 @@ from bayes_ipbw.model.calibration import Provenance, shipped_calibration
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import Fit, infer
-from bayes_ipbw.pipeline.limits import BLEND_STATISTICS
-from bayes_ipbw.pipeline.limits import FitStatistics
-from bayes_ipbw.pipeline.limits import Limits
-from bayes_ipbw.pipeline.limits import fit_statistics
+from bayes_ipbw.pipeline.limits import BLEND_STATISTICS, FitStatistics, Limits, fit_statistics
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.support.arrays import Array, as_words, robust_scatter
 from bayes_ipbw.support.messages import DO_NOT_QUOTE, GOOD, LEVELS, InputError, Verdict
