@@ -1,77 +1,28 @@
-"""Scripts and commands that were written for commit d6ce8f6 still run.
+"""Scripts and commands that were written for commits d6ce8f6 and 5f9af00 still run.
 
-The lists here are frozen: a later release may add to the interface, but takes nothing from it.
+The interface of 5f9af00, which holds all of the earlier one, is frozen in ``interface.json``. A
+later release may add to it, but takes nothing from it.
 """
 
-import inspect
 import json
 import pickle
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
+import interface
 import numpy as np
 import pytest
 from astropy import units
-from astropy.table import Table
+from astropy.table import Table, vstack
+from support import ROOT
 
 import bayes_ipbw as ipbw
 
-STORED = Path(__file__).parent / "stored" / "format1"
-
-NAMES = """Calibration Fixed InputError LogNormal LogUniform Normal Notice Outcome Result Star
-    Uniform __version__ batch blazhko calibrate classic demo fit load load_calibration
-    log_posterior population read_star simulate validate write_series"""
-
-# Those before the star may be given by position.
-PARAMETERS = {
-    "Fixed": "value *",
-    "LogNormal": "median dex *",
-    "LogUniform": "low high *",
-    "Normal": "mean sd low high *",
-    "Notice": "code message *",
-    "Uniform": "low high *",
-    "batch": "stars out * jobs scheduler use_parallax reports formats overwrite progress",
-    "blazhko": "star * modulation_period phases progress",
-    "calibrate": "stars * progress",
-    "classic": "star settings *",
-    "fit": "star settings * progress",
-    "load": "path *",
-    "load_calibration": "path *",
-    "log_posterior": "star settings *",
-    "population": "folder *",
-    "read_star": "source * period feh feh_err ebv ebv_err name bands grid",
-    "simulate": """* period distance teff radius mass feh ebv amplitude bands points noise span
-        scatter modulation_period modulation_depth radius_change luminosity_change name""",
-    "validate": "stars * leave_one_out variants velocities jobs progress",
-    "write_series": "star path * credit overwrite",
-}
-
-_STAR = """--period --feh --feh-err --ebv --ebv-err --bands --columns --band-map --system --ra --dec
-    --time-system --flux-zero-point"""
-_PHYSICS = "--p-factor --template-file --free-colours --alpha --r-v --grid --seed"
-_MODEL = f"""{_PHYSICS} --model --template --weight --p-factor-err --amplitude-err --priors
-    --calibration"""
-_POSTERIOR = f"{_MODEL} --mass-prior --no-mass-prior --discrepancy --max-steps --no-report"
-_PARALLAX = "--parallax --parallax-err"
-FLAGS = {
-    command: {*flags.split(), "--out", "--overwrite", "--json"}
-    for command, flags in {
-        "fit": f"{_STAR} --name {_POSTERIOR} {_PARALLAX} --velocities",
-        "classic": f"{_STAR} --name {_PHYSICS} --no-report",
-        "demo": f"{_POSTERIOR} {_PARALLAX} --velocities",
-        "report": "",
-        "simulate": f"""{_MODEL} --period --distance --teff --radius --mass --feh --ebv --amplitude
-            --modulation-period --modulation-depth --radius-change --luminosity-change --name
-            --scatter --bands --points --noise --span""",
-        "batch": f"{_STAR} {_POSTERIOR} --jobs --scheduler --use-parallax --reports --formats",
-        "population": "--seed --no-report",
-        "blazhko": f"{_STAR} --name {_POSTERIOR} {_PARALLAX} --modulation-period --phases",
-        "validate": f"{_STAR} {_POSTERIOR} --leave-one-out --no-variants --velocities --jobs",
-        "calibrate": f"{_STAR} {_MODEL}",
-    }.items()
-}
+STORED = Path(__file__).parent / "stored"
+RELEASED = json.loads((STORED / "format2" / "interface.json").read_text(encoding="utf-8"))
 
 _KNOWN = "--period 0.55 --feh -1.5 --ebv 0.05"
 _SHORT = "--max-steps 4 --seed 1 --no-report"
@@ -100,6 +51,17 @@ RUNS = {
         },
     ),
     "simulate a mass": ("simulate --mass 0.6 --seed 1", 0, {"mass": pytest.approx(0.6, abs=1e-3)}),
+    "simulate velocities": (
+        """simulate --type rrc --velocity-points 5 --velocity-noise 2 --systemic-velocity 30
+        --seed 1""",
+        0,
+        {"type": "rrc", "systemic_velocity": 30},
+    ),
+    "classic of differences": (
+        f"classic differences.csv {_KNOWN} --comparison V=10,I=10",
+        0,
+        {"star.curves.V.mean": pytest.approx(10.85, abs=0.02)},
+    ),
     "classic": (
         f"""classic fluxes.csv {_KNOWN} --feh-err 0.1 --ebv-err 0.02 --name odd --bands V,ps1_i
         --columns time=when,flux=counts --band-map TG=V --system ps1 --ra 10:00:00 --dec -33:47:05
@@ -141,6 +103,23 @@ RUNS = {
             "settings.max_steps": 4,
         },
     ),
+    "fit with phased data": (
+        f"""fit later/stars/cepheid.csv --type dcep --period 8 --feh 0 --ebv 0.2 --model paper
+        --diameters later/stars/cepheid_diameters.csv --no-temperature-prior --verbose
+        --temperatures later/stars/cepheid_temperatures.csv {_SHORT}""",
+        3,
+        {"star.type": "dcep", "settings.diameters": 12, "settings.temperatures": 10},
+    ),
+    "fit a blend": (
+        f"""fit later/stars/blended.csv {_KNOWN} --means later/stars/blended_means.csv --blend
+        --temperature-prior {_SHORT}""",
+        3,
+        {
+            "star.sparse.irac_1.mean_mag": 9.449,
+            "settings.blend": True,
+            "settings.temperature_prior": True,
+        },
+    ),
     "demo": (
         f"demo --model paper --no-mass-prior {_SHORT}",
         3,
@@ -160,7 +139,18 @@ RUNS = {
         2,
         {"status.refused": 1},
     ),
+    "catalogue": (
+        f"""batch named.csv {_KNOWN} --photometry long.csv --catalogue-only --jobs 1 --seed 1
+        --out quick""",
+        0,
+        {"catalogue.0.distance": pytest.approx(1000, rel=0.04)},
+    ),
     "population": ("population batch --seed 1 --no-report", 0, {"stars": 3}),
+    "population at a distance": (
+        "population later/catalogue --distance 1000 --distance-err 10 --figure-format svg",
+        0,
+        {"given_distance.median": pytest.approx(1000)},
+    ),
     "blazhko": (
         f"""blazhko modulated.csv {_KNOWN} --modulation-period 37 --phases 3 --model paper
         --mass-prior --weight 0 --discrepancy 0.01 {_SHORT}""",
@@ -173,14 +163,23 @@ RUNS = {
         3,
         {"left_out": 6, "velocity_test.points": 24},
     ),
+    "validate by system": (
+        "validate systems.csv --leave-one-system-out --jobs 1 --seed 1 --no-report",
+        0,
+        {"stars": 3, "systems.0.population": "near", "systems.1.method": "no_priors"},
+    ),
     "calibrate": (
         "calibrate five.csv --seed 1 --template fixed --weight 0 --out mine",
         0,
         {"stars": ["s0", "s1", "s2", "s3", "s4"]},
     ),
 }
+INSPECT = "inspect stars/s0.csv --period 0.55 --plot folded.svg"
 WRITTEN = {
     "simulate a mass": "simulated/light_curves.csv simulated/truth.json",
+    "simulate velocities": "simulated/velocities.csv",
+    "catalogue": "quick/catalogue.shards/*.json.gz",
+    "population at a distance": "later/catalogue/population/members.svg",
     "fit": "s0/summary.json s0/posterior.nc",
     "demo": "demo/posterior.nc",
     "report": "again/report.html",
@@ -194,11 +193,17 @@ WRITTEN = {
 
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
-    folder = shutil.copytree(STORED, tmp_path_factory.mktemp("released") / "inputs")
+    folder = shutil.copytree(STORED / "format1", tmp_path_factory.mktemp("released") / "inputs")
+    for name in ("stars", "catalogue"):
+        shutil.copytree(STORED / "format2" / name, folder / "later" / name)
     known = Table.read(folder / "stars" / "known.csv")
     known["file"] = [f"stars/{file}" for file in known["file"]]
     known[:5].write(folder / "five.csv")
     known[:1].write(folder / "one.csv")
+    others = Table.read(folder / "later" / "stars" / "known.csv")[:3]
+    others["file"], others["name"] = [f"later/stars/{f}" for f in others["file"]], list("abc")
+    others["population"], others["survey"] = "near", "other"
+    vstack([known[:5], others]).write(folder / "systems.csv")
     (folder / "priors.toml").write_text(
         'format = 1\nzero_point = { distribution = "normal", mean = 0, sd = 0.01 }\n'
     )
@@ -206,6 +211,12 @@ def inputs(tmp_path_factory):
     labels = [{"V": "TG", "ps1_i": "i"}.get(band, band) for band in points["band"]]
     flux = 10 ** (-0.4 * (np.array(points["mag"]) - 25))
     Table({"when": points["hjd"], "band": labels, "counts": flux}).write(folder / "fluxes.csv")
+    points = ipbw.simulate(bands="V,I", points=40, seed=1).table
+    points["name"] = "mine"
+    points.write(folder / "long.csv")
+    (folder / "named.csv").write_text("name,type\nmine,rrab\n")
+    points["mag"] = np.array(points["mag"]) - 10
+    points.write(folder / "differences.csv")
     modulated = ipbw.simulate(modulation_period=37, points=150, span=150, bands="V,I", seed=1)
     modulated.table.write(folder / "modulated.csv")
     return folder
@@ -217,15 +228,42 @@ def here(inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path, dirs_exist_ok=True))
 
 
-def test_every_name_and_parameter_is_still_there():
-    assert set(NAMES.split()) <= set(ipbw.__all__)
-    for name, released in PARAMETERS.items():
-        positional, keywords = (part.split() for part in released.split("*"))
-        signature = inspect.signature(getattr(ipbw, name))
-        assert list(signature.parameters)[: len(positional)] == positional, name
-        assert set(keywords) <= set(signature.parameters), name
-        signature.bind(*positional, **dict.fromkeys(keywords))
-        signature.bind(**dict.fromkeys(positional + keywords))
+def split(signature):
+    """Return the parameters that may be given by position, and those that may not."""
+    at = signature.index("*") if "*" in signature else len(signature) - ("**" in signature)
+    return signature[:at], set(signature[at:]) - {"*"}
+
+
+def test_every_name_attribute_and_parameter_is_still_there():
+    found = interface.names()
+    assert [name for name in RELEASED["names"] if name not in found] == []
+    for name, signature in RELEASED["names"].items():
+        assert (found[name] is None) == (signature is None), name
+        if signature is not None:
+            (positional, keywords), (leading, named) = split(signature), split(found[name])
+            added = {*leading, *named} - {*positional, *keywords, "**"}
+            assert leading[: len(positional)] == positional, name
+            assert keywords <= {*leading, *named}, name
+            assert all("=" in parameter for parameter in added), name
+
+
+@pytest.mark.parametrize("program", RELEASED["programs"])
+def test_every_command_still_takes_its_arguments(program, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, str(ROOT)])  # grids is not installed
+    found = interface.commands(program)
+    for command, released in RELEASED["programs"][program].items():
+        assert released.keys() <= found[command].keys(), command
+        for name, now in found[command].items():
+            was = released.get(name, now | {"required": False})
+            assert (now["values"], now["repeats"]) == (was["values"], was["repeats"]), (
+                command,
+                name,
+            )
+            assert was["required"] or not now["required"], (command, name)
+            assert not now["choices"] or set(now["choices"]) >= set(was["choices"] or [None]), (
+                command,
+                name,
+            )
 
 
 def test_a_script_through_every_name(here):
@@ -336,12 +374,9 @@ def test_a_script_through_every_name(here):
     assert "mine" in outcomes[2][1].save_report("page").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_each_command_still_has_its_flags(cli, capsys, command):
-    with pytest.raises(SystemExit, match="0"):
-        cli(command, "--help")
-    usage = capsys.readouterr().out.split("\n\n")[0]
-    assert FLAGS[command] <= set(re.findall(r"--[a-z-]+", usage))
+def test_inspect_still_describes_and_draws(cli, here):
+    status, out, err = cli(*shlex.split(INSPECT))
+    assert (status, "hjd" in out, Path("folded.svg").exists()) == (0, True, True), err
 
 
 def test_the_version_flag(cli, capsys):
@@ -351,11 +386,13 @@ def test_the_version_flag(cli, capsys):
 
 
 def test_the_runs_use_every_command_and_flag():
-    lines = [shlex.split(line) for line, _, _ in RUNS.values()]
-    assert {words[0] for words in lines} == set(FLAGS)
+    released = RELEASED["programs"]["bayes_ipbw.__main__"]
+    lines = [shlex.split(line) for line in (INSPECT, *(run[0] for run in RUNS.values()))]
+    assert {f"bayes_ipbw {words[0]}" for words in lines} == released.keys() - {"bayes_ipbw"}
     used = {word for words in lines for word in words if word.startswith("--")}
-    # Every run adds --json, and --scheduler has its own test.
-    assert used | {"--json", "--scheduler"} == set().union(*FLAGS.values())
+    flags = {name for own in released.values() for name in own if name.startswith("--")}
+    # Every run adds --json, and the other two have their own tests.
+    assert used | {"--json", "--scheduler", "--version"} == flags
 
 
 @pytest.mark.parametrize("run", RUNS)
