@@ -110,15 +110,13 @@ def _commands(title, parser):
                 yield from _commands(f"{title} {name}", own)
         elif not isinstance(action, argparse._HelpAction):
             position += not action.option_strings
-            arguments |= dict.fromkeys(
-                action.option_strings or [str(position)],
-                {
+            for name in action.option_strings or [str(position)]:
+                arguments[name] = {
                     "values": 1 if action.nargs is None else action.nargs,
                     "repeats": isinstance(action, argparse._AppendAction),
                     "required": action.required,
                     "choices": list(action.choices or ()),
-                },
-            )
+                }
     yield title, arguments
 
 

@@ -24,6 +24,9 @@ import bayes_ipbw as ipbw
 STORED = Path(__file__).parent / "stored"
 RELEASED = json.loads((STORED / "format2" / "interface.json").read_text(encoding="utf-8"))
 
+# The release listed these flags, but refused every command that had one.
+NEVER_WORKED = {"bayes_ipbw classic": {"--distance", "--distance-err"}}
+
 _KNOWN = "--period 0.55 --feh -1.5 --ebv 0.05"
 _SHORT = "--max-steps 4 --seed 1 --no-report"
 
@@ -164,7 +167,7 @@ RUNS = {
         {"left_out": 6, "velocity_test.points": 24},
     ),
     "validate by system": (
-        "validate systems.csv --leave-one-system-out --jobs 1 --seed 1 --no-report",
+        "validate systems.csv --leave-one-system-out --jobs 1 --no-report --out apart",
         0,
         {"stars": 3, "systems.0.population": "near", "systems.1.method": "no_priors"},
     ),
@@ -252,18 +255,13 @@ def test_every_command_still_takes_its_arguments(program, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path, str(ROOT)])  # grids is not installed
     found = interface.commands(program)
     for command, released in RELEASED["programs"][program].items():
-        assert released.keys() <= found[command].keys(), command
+        assert released.keys() - NEVER_WORKED.get(command, set()) <= found[command].keys(), command
         for name, now in found[command].items():
-            was = released.get(name, now | {"required": False})
-            assert (now["values"], now["repeats"]) == (was["values"], was["repeats"]), (
-                command,
-                name,
-            )
-            assert was["required"] or not now["required"], (command, name)
-            assert not now["choices"] or set(now["choices"]) >= set(was["choices"] or [None]), (
-                command,
-                name,
-            )
+            was, where = released.get(name, now | {"required": False}), f"{command} {name}"
+            assert (now["values"], now["repeats"]) == (was["values"], was["repeats"]), where
+            assert was["required"] or not now["required"], where
+            if now["choices"]:
+                assert set() < set(was["choices"]) <= set(now["choices"]), where
 
 
 def test_a_script_through_every_name(here):
