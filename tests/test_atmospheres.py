@@ -243,7 +243,7 @@ def test_a_users_table_is_read_and_stored(tmp_path, save):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("damage", "cause"),
     [
         (lambda text: "", "line of column names"),
         (lambda text: text.replace("logg", "gravity"), "columns must be"),
@@ -260,9 +260,9 @@ def test_a_users_table_is_read_and_stored(tmp_path, save):
         (lambda text: text.replace(" -2 ", " 0 "), "two values of feh"),
     ],
 )
-def test_a_bad_table_is_refused_with_its_cause(tmp_path, spoil, cause):
+def test_a_bad_grid_is_refused_with_its_cause(tmp_path, damage, cause):
     path = tmp_path / "mine.txt"
-    path.write_text(spoil(user_text()))
+    path.write_text(damage(user_text()))
     with pytest.raises(InputError, match=rf"mine\.txt.*{cause}"):
         load_atmospheres(path)
 

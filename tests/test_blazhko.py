@@ -129,7 +129,7 @@ def test_nightly_zero_points_are_neither_a_modulation_nor_a_change():
     assert change.fraction.sd > 0.005  # the points' own errors would give a tenth of that
 
 
-def test_a_modulation_that_loses_phase_is_followed_in_its_best_stretch():
+def test_a_modulation_that_loses_phase_is_followed_in_its_best_time_span():
     table = ipbw.simulate(modulation_period=37, **OBSERVED | {"span": 450}).table
     later = np.array(table["hjd"]) > START + 250
     # A whole number of pulsations, which is half a modulation cycle more than a whole number.

@@ -96,7 +96,7 @@ def test_a_blurred_curve_does_not_decide_the_class():
     assert star.period == pytest.approx(0.44, abs=1e-5)
 
 
-def test_a_given_type_is_honoured_and_doubted():
+def test_a_given_type_is_honoured_and_questioned():
     for key, label, period in [
         ("rrc", "rrab", 0.42),
         ("rrab", "rrc", 0.42),

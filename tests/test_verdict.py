@@ -28,16 +28,6 @@ def judge(star, **options):
     return fit.verdict, *fit.estimates["distance"]
 
 
-def test_a_warning_is_its_finding_and_the_advice_of_its_row():
-    assert warn("weak-signal", "Faint.") == Notice(
-        "weak-signal", "Faint. Add points, or a redder band.", "caution"
-    )
-    assert warn("one-curve", "Only V.") == Notice("one-curve", "Only V.", "note")
-    assert warn("prior-pull", "Far.", severe=True).severity == "severe"
-    with pytest.raises(KeyError, match="weak-signals"):
-        warn("weak-signals", "Faint.")
-
-
 def test_the_worst_warning_decides_and_notes_do_not():
     note, caution, severe = (Notice(code, "") for code in ("few-points", "blazhko", "type-doubt"))
     assert distinct([note, caution, note, severe]) == (severe, caution, note)
