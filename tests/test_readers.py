@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
-from bayes_ipbw.io.sky import heliocentric_correction
+from bayes_ipbw.io.times import heliocentric_correction
 from bayes_ipbw.support.messages import InputError
 
 JD = 2456000.1234 + 37.21 * np.arange(4)

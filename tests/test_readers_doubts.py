@@ -8,7 +8,7 @@ from astropy.table import Table
 from layouts import BAD, JD, MAG, assert_star, codes, read, text, write
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.io.velocities import read_velocities
+from bayes_ipbw.io.phased import read_velocities
 from bayes_ipbw.support.messages import InputError
 
 HEADER, ROW = "HJD,band,mag,err", "{jd},{band},{mag},{err}"

@@ -1,8 +1,22 @@
-"""Reading diameters, temperatures, a list's velocities, and the older infrared systems."""
+"""Reading velocities, diameters and temperatures, and the older infrared systems."""
 
+import numpy as np
 import pytest
+from astropy.time import Time
+from layouts import BAD, ERR, JD, MAG, codes
+from numpy.testing import assert_allclose
 
-from bayes_ipbw.io.phased import read_diameters, read_temperatures
+from bayes_ipbw.io.options import ReadOptions
+from bayes_ipbw.io.phased import (
+    DIAMETER,
+    TEMPERATURE,
+    VELOCITY,
+    Measurand,
+    read_diameters,
+    read_phased,
+    read_temperatures,
+    read_template,
+)
 from bayes_ipbw.io.photometry import read_photometry
 from bayes_ipbw.io.starlist import read_star_list
 from bayes_ipbw.support.messages import InputError
@@ -10,11 +24,100 @@ from bayes_ipbw.support.messages import InputError
 
 @pytest.fixture
 def write(tmp_path):
-    def written(text):
-        (tmp_path / "table.csv").write_text(text)
-        return tmp_path / "table.csv"
+    def written(text, name="table.csv"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
 
     return written
+
+
+GRAVITY = Measurand("gravity", ("logg",), "dex", (0, 6), default_err=0.2)
+# Each kind's heading, and the factor that brings the made-up star's magnitudes into its range.
+KINDS = {"rv": (VELOCITY, 1), "teff": (TEMPERATURE, 400), "theta_ld": (DIAMETER, 0.1)}
+KINDS["logg"] = (GRAVITY, 0.2)
+
+# A header in which X heads the values, a row, and what a bad row has in place of some fields.
+LAYOUTS = {
+    "plain": ("hjd,X,err", "{jd},{x},{err}", {}),
+    "MJD": ("MJD X X_err", "{mjd} {x} {err}", {}),
+    "stated origin": ("HJD-2450000;X;e_X", "{short};{x};{err}", {}),
+    "guessed origin": ("time,X,sigma", "{short},{x},{err}", {}),
+    "five digits": ("JD,X,uncertainty", "{reduced},{x},{err}", {}),
+    "qualified": ("BJD_TDB,X,X_e", "{jd},{x},{err}", {}),
+    "own times": ("HJD_X,X,sigma_X", "{jd},{x},{err}", {}),
+    "ISO": ("date,X,error", "{day}T{hour},{x},{err}", {}),
+    "date and UT": ("Date,UT,X,X error", "{day},{hour},{x},{err}", {}),
+    "no header": ("", "{jd} {x} {err}", {}),
+    "flag": ("hjd,X,err,flag", "{jd},{x},{err},{flag}", {"flag": 1}),
+    "own flag": ("hjd,X,err,X_flag", "{jd},{x},{err},{flag}", {"flag": "true"}),
+    "placeholder": ("hjd,X,err", "{jd},{x},{err}", {"x": -99.99}),
+    "large placeholder": ("hjd,X,err", "{jd},{x},{err}", {"x": 99.999}),
+    "placeholder error": ("hjd,X,err", "{jd},{x},{err}", {"err": 999.9}),
+    "empty": ("hjd,X,err", "{jd},{x},{err}", {"x": "--"}),
+    "unreadable": ("hjd,X,err", "{jd},{x},{err}", {"x": "cloud"}),
+}
+
+
+def table(layout, heading, factor=1):
+    header, row, bad = LAYOUTS[layout]
+    lines = [header.replace("X", heading)]
+    for n, (day, hour) in enumerate(map(str.split, Time(JD, format="jd").iso)):
+        fields = {"jd": JD[n], "mjd": JD[n] - 2400000.5, "day": day, "hour": hour, "flag": 0}
+        fields |= {"short": JD[n] - 2450000, "reduced": JD[n] - 2400000}
+        fields |= {"x": MAG[n] * factor, "err": ERR[n] * factor}
+        lines.append(row.format(**fields | (bad if BAD[n] else {})))
+    return "\n".join(lines) + "\n"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_kind_takes_what_light_curves_take(write, layout):
+    """Each is read as the same table would be, were it one more band of the star."""
+    options, first = ReadOptions(ra=80, dec=20), write(table("plain", "V"), "first.csv")
+    both = read_photometry({"V": first, "B": write(table(layout, "B"))}, options)
+    band, star = both.select(both.in_band("B")), read_photometry(first, options)
+    assert len(band) == len(JD) - BAD.sum() * bool(LAYOUTS[layout][2])
+    for heading, (measurand, factor) in KINDS.items():
+        found = read_phased(write(table(layout, heading, factor)), measurand, like=star)
+        assert_allclose(found.time, band.time, rtol=0, atol=1e-8)
+        assert_allclose([found.value, found.err], [band.mag * factor, band.err * factor])
+        assert set(codes(found)) == set(codes(both)) - {"limits-assumed"}
+
+
+def test_times_follow_light_curves_that_lack_their_origin(write):
+    star = read_photometry(write(table("guessed origin", "V")))
+    found = read_phased(write(table("plain", "rv")), VELOCITY, like=star)
+    assert_allclose(found.time, star.time, rtol=0, atol=1e-8)
+    assert codes(found) == ["time-origin-assumed"]
+
+
+def test_times_that_cannot_be_tied_to_the_light_curves_are_warned_of(write):
+    star = read_photometry(write(table("plain", "V")))
+    found = read_phased(write("time,rv\n58000.1,3\n58001.2,4\n"), VELOCITY, like=star)
+    assert (found.time, codes(found)) == ((58000.1, 58001.2), ["time-origin-assumed"])
+
+
+def test_a_velocity_of_nines_among_the_others_is_kept(write):
+    found = read_phased(write("phase,rv\n0.1,-120\n0.2,-99.0\n0.3,-70\n0.4,99.9\n"), VELOCITY)
+    assert found.value == (-120, -99, -70)
+    assert "set aside 1 placeholders" in found.log[1]
+
+
+def test_phases_of_any_zero_are_not_mixed_with_times(write):
+    text = "hjd,phase,RV (m/s),mag_err,quality\n2450000.1,7.1,1500,0.1,a\n,7.2,900,0.1,b\n"
+    found = read_phased(write(text), VELOCITY)
+    assert (found.time, found.value, found.err) == ((2450000.1,), (1.5,), (3,))
+    assert codes(found) == ["unused-column"]
+
+
+def test_phases_come_before_the_dates_of_nights(write):
+    assert read_phased(write("date,phase,teff\n2016-03-27,0.4,6000\n"), TEMPERATURE).time == (0.4,)
+
+
+def test_a_template(write):
+    rows = "".join(f"{phase:.1f};{np.sin(6 * phase):.3f}\n" for phase in np.arange(10) / 10)
+    assert read_template(write(f"Liu's curve\nPhase;V rad\n{rows}")).phase[-1] == 0.9
+    with pytest.raises(InputError, match="ten or more rows of phase"):
+        read_template(write(f"hjd;rv\n{rows}"))
 
 
 def test_rows_may_mix_times_and_phases(write):
@@ -45,7 +148,7 @@ def test_the_kind_of_a_diameter(write):
         (read_diameters, "phase,radius\n0.1,40\n", "column called diameter"),
         (read_temperatures, "teff,err\n6000,50\n", "column called time"),
         (read_temperatures, "phase,teff\n0.1,3.78\n", "Give it in K"),
-        (read_temperatures, "phase,teff\n45,6000\n", "Give it in cycles"),
+        (read_temperatures, "phase,teff\n45,6000\n", "Give them in cycles"),
     ],
 )
 def test_refusals(write, read, text, cause):

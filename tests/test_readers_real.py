@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from bayes_ipbw.io.phased import VELOCITY, read_phased
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
 from bayes_ipbw.io.starlist import read_star_list
-from bayes_ipbw.io.tables.columns import read_columns
 from bayes_ipbw.support.messages import InputError
 
 ZTF = {"ztf_g": 1124, "ztf_r": 1134, "ztf_i": 153}
@@ -83,5 +83,5 @@ def test_other_telescopes(shared, file, bands):
 
 
 def test_velocities(shared):
-    roles = {"phase": ["phase"], "velocity": ["rv_rel"]}
-    assert len(read_columns(shared / "velocities/gaia_rv.csv", roles, name="AA Aql")["phase"]) == 27
+    found = read_phased(shared / "velocities/gaia_rv.csv", VELOCITY, "AA Aql")
+    assert found.phased == (True,) * 27

@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from layouts import BAD, ERR, JD, MAG, assert_star, codes, read, text, write
 
-from bayes_ipbw.io.photometry.columns.surveys import surveys
-from bayes_ipbw.io.sky import heliocentric_correction
+from bayes_ipbw.io.surveys import surveys
+from bayes_ipbw.io.times import heliocentric_correction
 from bayes_ipbw.support.messages import InputError
 
 TRUTH, GR, NUMBERED = ("false", "true"), "gr", "12"

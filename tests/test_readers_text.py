@@ -1,6 +1,7 @@
 """Plain-text files as people save them."""
 
 import gzip
+from contextlib import nullcontext
 from unittest import mock
 
 import numpy as np
@@ -8,11 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bayes_ipbw.io import delimited, sheet, text
 from bayes_ipbw.io.photometry import read_photometry
-from bayes_ipbw.io.tables import delimited, sheet
-from bayes_ipbw.io.tables.cells import parse_number
-from bayes_ipbw.io.tables.columns import read_columns
-from bayes_ipbw.support import text
+from bayes_ipbw.io.text import parse_number
 from bayes_ipbw.support.messages import InputError
 
 HEADER = "time,band,mag,err\n"
@@ -52,10 +51,10 @@ def read(tmp_path_factory):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
     commas=st.booleans(),
     quoted=st.booleans(),
-    fast_rows=st.sampled_from([1, delimited.FAST_ROWS]),
+    row_by_row=st.booleans(),
 )
 def test_the_way_of_saving_changes_nothing(
-    read, rows, separator, order, case, above, newline, encoding, commas, quoted, fast_rows
+    read, rows, separator, order, case, above, newline, encoding, commas, quoted, row_by_row
 ):
     def line(cells):
         if commas and (quoted or "," not in separator):
@@ -64,7 +63,8 @@ def test_the_way_of_saving_changes_nothing(
 
     content = above + line([case(name) for name in ("time", "band", "mag", "err")])
     content += "".join(map(line, rows))
-    with mock.patch.object(delimited, "FAST_ROWS", fast_rows):
+    slowly = mock.patch.object(delimited._Splitter, "_split_clean", return_value=False)
+    with slowly if row_by_row else nullcontext():
         found = read(content.replace("\n", newline).encode(encoding))
     bands = [found.bands[index] for index in found.band]
     assert list(zip(found.time, bands, found.mag, found.err, strict=True)) == [
@@ -159,7 +159,7 @@ def test_one_bad_cell_is_reported(read):
 
 
 def test_a_long_clean_file_takes_the_fast_path(read):
-    with mock.patch.object(delimited._Splitter, "split", side_effect=AssertionError):
+    with mock.patch.object(delimited._Splitter, "_records", side_effect=AssertionError):
         assert len(read(HEADER + ROWS * 2500)) == 20_000
 
 
@@ -181,20 +181,3 @@ def test_read_text(tmp_path):
         text.read_text(tmp_path)
     path.write_bytes("mass = 0.6 ± 0.1\r\n".encode("cp1252"))
     assert text.read_text(path) == "mass = 0.6 ± 0.1\n"
-
-
-def test_read_columns(tmp_path):
-    path = tmp_path / "velocities.csv"
-    path.write_text("Velocities\nStar;Phase;RV (m/s)\nA b;0,1;1500\nA b;0,2;\nC;0,3;9\nC;0,4;x\n")
-    roles = {"phase": ["phase"], "velocity": ["rv"], "err": ["rv_err"]}
-    found = read_columns(path, roles, optional=["err"], name="a_B")
-    assert {role: list(values) for role, values in found.items()} == {
-        "phase": [0.1],
-        "velocity": [1.5],
-    }
-    with pytest.raises(InputError, match="holds 2 stars"):
-        read_columns(path, roles, optional=["err"])
-    with pytest.raises(InputError, match="no err column"):
-        read_columns(path, roles, name="A b")
-    with pytest.raises(InputError, match="line 6"):
-        read_columns(path, roles, optional=["err"], name="C")

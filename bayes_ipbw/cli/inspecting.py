@@ -29,8 +29,8 @@ def run(
     **options: Any,
 ) -> int:
     """Print the columns of each table as it opens, so that a refusal comes after them."""
-    from bayes_ipbw.io.photometry.bands import BandNames
-    from bayes_ipbw.io.photometry.join import join, open_tables
+    from bayes_ipbw.io.bands import BandNames
+    from bayes_ipbw.io.photometry import join, open_tables
     from bayes_ipbw.lightcurves import inspection
     from bayes_ipbw.lightcurves.periods.solution import find_period
     from bayes_ipbw.lightcurves.reading import read_options

@@ -1,1 +1,1 @@
-"""What users' files hold: photometry, velocities and lists of stars."""
+"""What users' files hold: light curves, velocities and the like, and lists of stars."""

@@ -5,24 +5,20 @@ names, so ``e_rv``, ``rv_flag`` and ``HJD_rv`` are understood as ``e_V``, ``V_fl
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.columns.layout import Layout, header_recogniser
-from bayes_ipbw.io.photometry.columns.roles import CLOCKS
-from bayes_ipbw.io.photometry.columns.surveys import identify
-from bayes_ipbw.io.photometry.columns.unused import LIKE_A_FLAG, is_like_an_error
-from bayes_ipbw.io.photometry.times import Times, TimeScale, Timing, read_times
-from bayes_ipbw.io.photometry.values import CellReader
+from bayes_ipbw.io.columns import Layout, header_recogniser
+from bayes_ipbw.io.formats import load_sheet
+from bayes_ipbw.io.headings import CLOCKS, is_like_a_flag, is_like_an_error
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.tables.cells import UNIT_FACTORS, key, listing
-from bayes_ipbw.io.tables.columns import read_columns
-from bayes_ipbw.io.tables.formats import load_sheet
-from bayes_ipbw.io.tables.sheet import Sheet
+from bayes_ipbw.io.surveys import identify
+from bayes_ipbw.io.text import UNIT_FACTORS, key, listing
+from bayes_ipbw.io.times import Times, TimeScale, Timing, read_times, require_cycles
+from bayes_ipbw.io.values import RowReader
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import InputError, Notice
@@ -72,6 +68,22 @@ class Measurand:
         """Tell whether a word is one of its headings."""
         return key(label) in map(key, self.headings)
 
+    def without_unit(self, headings: Iterable[str]) -> list[str]:
+        """Return a table's headings without its own unit, which ``teff_k`` and ``err (K)`` have."""
+        unit = r"[\W_]*".join(key(self.unit))
+        ending = re.compile(rf"(?i)(?<=\w)[\s_(\[]+{unit}[)\]]?$")
+        return [ending.sub("", heading) for heading in headings]
+
+
+_TEMPLATE = Measurand(
+    "velocity",
+    VELOCITY_HEADINGS,
+    "km/s",
+    (-np.inf, np.inf),
+    columns={"phase": ()},
+    any_phase_zero=True,
+)
+
 
 @dataclass(frozen=True)
 class Phased:
@@ -109,59 +121,61 @@ def read_phased(
     ``name`` picks one star from a table of many. With the star's photometry as ``like``, the
     times are read as those of one more of its files would be, and come out on its scale.
     """
-    table = _PhasedTable(source, measurand, name)
+    table, scale = _Table(source, measurand, name), TimeScale(like.timing if like else Timing())
     value, err = table.values()
-    time, phased, scale = table.times(like)
-    keep = table.keep
-    if not keep.any():
+    time, phased = table.times(scale, like.time if like and not like.phased else None)
+    if not (keep := table.keep).any():
         raise InputError(
-            f"{table.sheet.source} has no usable {measurand.name}: {table.losses()}. "
+            f"{table.sheet.source} has no usable {measurand.name}: {table.rows.losses()}. "
             "Each row needs a value, and a time or a phase."
         )
-    table.require_within(
-        table.value_column, value, measurand.name, measurand.limits, measurand.unit
-    )
-    stated = err > 0
-    err = np.where(stated, err, measurand.default_err + measurand.relative_err * np.abs(value))
+    table.require_within_limits(value)
     columns = {name: tuple(cells[keep].tolist()) for name, cells in table.further_columns()}
+    errorless = np.count_nonzero(keep & np.isnan(err))
+    defaults = [f"gave the default error to {errorless} that state none"] if errorless else []
+    default = measurand.default_err + measurand.relative_err * np.abs(value)
     return Phased(
         time=tuple(time[keep].tolist()),
         phased=tuple(phased[keep].tolist()),
         value=tuple(value[keep].tolist()),
-        err=tuple(err[keep].tolist()),
+        err=tuple(np.where(np.isnan(err), default, err)[keep].tolist()),
         columns=columns,
         heading=table.heading,
-        log=(*table.log(errorless=int(np.sum(keep & ~stated))), *dict.fromkeys(scale.log)),
+        log=(*table.rows.log(f"{keep.sum()} {measurand.name}", *defaults), *set(scale.log)),
         notices=tuple(dict.fromkeys([*table.notices(), *scale.notices])),
     )
 
 
-class _PhasedTable:
+def read_template(source: Any) -> TabulatedShape:
+    """Read a ``phase,velocity`` table that stands in for the fixed-shape template."""
+    found = read_phased(source, _TEMPLATE)
+    phase, velocity = found.columns.get("phase", ()), found.value
+    if len(phase) < 10 or not np.isfinite(phase).all() or np.ptp(velocity) == 0:
+        raise InputError(
+            "A velocity template needs ten or more rows of phase and velocity that vary."
+        )
+    if not 0.7 < np.ptp(phase) < 1.001:
+        raise InputError("A velocity template's phases must cover one cycle, from 0 to 1.")
+    return TabulatedShape(phase, velocity)
+
+
+class _Table:
     """One star's rows, of which ``keep`` marks those that nothing has spoken against so far."""
 
     def __init__(self, source: Any, measurand: Measurand, name: str | None) -> None:
         self._measurand = measurand
         recognise = header_recogniser(measurand, {})
-        sheet = load_sheet(source, lambda row: recognise([self._bare(cell) for cell in row]))
-        survey, sheet = identify(self._without_unit(sheet), measurand)
+        sheet = load_sheet(source, lambda row: recognise(measurand.without_unit(row)))
+        sheet = replace(sheet, headings=measurand.without_unit(sheet.headings))
+        survey, sheet = identify(sheet, measurand)
         sheet.refuse_faults()
         self._layout = Layout(sheet, survey, {}, measurand, largest_error=measurand.limits[1] / 10)
         self.sheet, _ = sheet.of_star(self._layout.one("name"), name)
-        self._cells = CellReader(self.sheet, survey)
-        self.heading, self.value_column = self._find_values()
-        self._err = self._find_errors()
-        self._flags = self._own("flag")
-        self._used = {self.value_column, self._err, *self._flags}
-        self._dropped: Counter[str] = Counter()
+        self.heading, self._value = self._find_values()
+        self._err = next(iter(self._own("err")), None)
+        self.rows = RowReader(self.sheet, survey)
+        self.rows.used |= {self._value, self._err}
         self.keep = np.ones(len(self.sheet), dtype=bool)
-
-    def _bare(self, heading: str) -> str:
-        """Return a heading without the measurand's unit, which ``teff_k`` has."""
-        unit = r"[\W_]*".join(key(self._measurand.unit))
-        return re.sub(rf"(?i)(?<=\w)[\s_(\[]+{unit}[)\]]?$", "", heading) if unit else heading
-
-    def _without_unit(self, sheet: Sheet) -> Sheet:
-        return replace(sheet, headings=list(map(self._bare, sheet.headings)))
 
     def _find_values(self) -> tuple[str, int]:
         measurand, sheet = self._measurand, self.sheet
@@ -176,51 +190,39 @@ class _PhasedTable:
         )
 
     def _own(self, kind: str) -> list[int]:
-        """Return the columns of a role that can be the values': by name, then any, best first."""
-        roles, keys = self._layout.roles, self.sheet.keys
-        others = set(keys) - {key(self.heading)}
-        columns = [
-            column
-            for column, role in roles.items()
-            if role.kind == kind and not (role.label and key(role.label) in others)
-        ]
-        return sorted(
-            (column for column in columns if not _OF_MAGNITUDES.fullmatch(keys[column])),
-            key=lambda c: (
-                key(roles[c].label) != key(self.heading),
-                not roles[c].label,
-                roles[c].rank,
-            ),
-        )
+        """Return the columns of a role that can belong to the values, best first.
 
-    def _find_errors(self) -> int | None:
-        return next(iter(self._own("err")), None)
-
-    def _set_aside(self, reason: str, rows: Mask) -> None:
-        self._dropped[reason] += int(np.count_nonzero(self.keep & rows))
-        self.keep = self.keep & ~rows
+        ``e_rv`` comes before a bare ``err``, and ``e_vrad`` counts only if there is no ``vrad``.
+        """
+        keys, own = self.sheet.keys, key(self.heading)
+        ranked = []
+        for column, role in self._layout.roles.items():
+            label = key(role.label)
+            foreign = (label not in ("", own) and label in keys) or _OF_MAGNITUDES.fullmatch(
+                keys[column]
+            )
+            if role.kind == kind and not foreign:
+                ranked.append((label != own, not label, role.rank, column))
+        return [column for *_, column in sorted(ranked)]
 
     def _in_unit(self, column: int | None) -> Array:
         if column is None:
             return np.full(len(self.sheet), np.nan)
-        declared = self.sheet.unit(column)
-        return self._cells.numbers(column) / (
-            UNIT_FACTORS.get(self._measurand.unit, 1) if declared else 1
-        )
+        factor = UNIT_FACTORS.get(self._measurand.unit, 1) if self.sheet.unit(column) else 1
+        return self.rows.numbers(column) / factor
 
     def values(self) -> tuple[Array, Array]:
         """Return the values and their errors, and set aside flagged rows and placeholders."""
-        value, err = self._in_unit(self.value_column), self._in_unit(self._err)
-        rejects = self._cells.rejected(self._flags, {"without a value": np.isnan(value)})
-        for reason, rows in rejects.items():
-            self._set_aside(reason, rows)
-        self._set_aside("placeholders", self._placeholders(value, err))
+        rows, value, err = self.rows, self._in_unit(self._value), self._in_unit(self._err)
+        rejects = rows.rejected(self._own("flag"), {"without a value": np.isnan(value)})
+        self.keep = rows.sifted(self.keep, rejects)
         # An error such as 99.99 marks a bad row, unless it says only that errors are unknown.
         real = err[self.keep & (err > 0) & ~_are_nines(err)]
         usual = np.median(real) if len(real) else self._measurand.default_err
         unreal = _are_nines(err) & (err > 5 * usual)
-        self._set_aside("placeholders", unreal & (len(real) > 0))
-        return value, np.where(unreal, np.nan, err)
+        placeholders = self._placeholders(value, err) | (unreal & (len(real) > 0))
+        self.keep = rows.sifted(self.keep, {"placeholders": placeholders})
+        return value, np.where(unreal | (err <= 0), np.nan, err)
 
     def _placeholders(self, value: Array, err: Array) -> Mask:
         """Mark values such as −99.99 that stand apart, and a 0 or −1 that cannot be meant."""
@@ -231,6 +233,15 @@ class _PhasedTable:
             margin = 0.1 * np.ptp(others)
             low, high = others.min() - margin, others.max() + margin
         return impossible | (nines & ((value < low) | (value > high) | (value == err)))
+
+    def require_within_limits(self, value: Array) -> None:
+        """Refuse the first row that is kept, and whose value cannot be meant."""
+        name, (low, high), unit = self._measurand.name, self._measurand.limits, self._measurand.unit
+        for row in np.flatnonzero(self.keep & ((value < low) | (value > high)))[:1]:
+            raise InputError(
+                f"{self.sheet.place(row)}: a {name} of {value[row]:g} is outside {low:g} to "
+                f"{high:g} {unit}. Give it in {unit}, or empty the cell."
+            )
 
     def _clocks(self) -> list[int]:
         """Return the columns that may place a row in the cycle, best first.
@@ -246,8 +257,8 @@ class _PhasedTable:
             "It needs a column called time, hjd, mjd or phase."
         )
 
-    def times(self, like: Photometry | None) -> tuple[Array, Mask, TimeScale]:
-        """Return each row's best time or else its phase, which it is, and the scale's account."""
+    def times(self, scale: TimeScale, light_curves: Array | None) -> tuple[Array, Mask]:
+        """Return each row's best time, on the light curves' scale, or else its phase; and which."""
         sheet, any_zero = self.sheet, self._measurand.any_phase_zero
         time, phased = np.full(len(sheet), np.nan), np.zeros(len(sheet), dtype=bool)
         series: list[tuple[Mask, Times]] = []
@@ -256,75 +267,40 @@ class _PhasedTable:
             mixed = bool(series) if is_phase else phased.any()
             if not (lacking := self.keep & np.isnan(time)).any() or (any_zero and mixed):
                 continue
-            values = self._cells.checked(column, read_times(sheet, column)).values
+            values = self.rows.checked(column, read_times(sheet, column)).values
             if not (rows := lacking & ~np.isnan(values)).any():
                 continue
-            self._used.add(column)
+            self.rows.used.add(column)
             time[rows], phased[rows] = values[rows], is_phase
             if not is_phase:
                 title = f"{sheet.source} ({sheet.title(column)})"
                 series.append((rows, Times(values[rows], self._layout.clock(column), title)))
             elif not any_zero:
-                self.require_within(column, np.where(rows, values, 0), "phase", (-3, 3), "cycles")
-        self._set_aside("without a time", np.isnan(time))
-        scale = TimeScale(like.timing if like else Timing())
-        if dated := [times for _, times in series]:
-            tied = like is not None and not like.phased
-            aligned = scale.align_with(dated, like.time) if like and tied else scale.align(dated)
+                require_cycles(sheet, column, values[rows])
+        self.keep = self.rows.sifted(self.keep, {"without a time": np.isnan(time)})
+        if series:
+            aligned = scale.align([times for _, times in series], light_curves)
             for (rows, _), values in zip(series, aligned, strict=True):
                 time[rows] = values
-        return time, phased, scale
-
-    def require_within(
-        self, column: int, values: Array, what: str, limits: tuple[float, float], unit: str
-    ) -> None:
-        """Refuse the first row that is kept, and lies outside the limits."""
-        low, high = limits
-        for row in np.flatnonzero(self.keep & ((values < low) | (values > high)))[:1]:
-            raise InputError(
-                f"{self.sheet.place(row)}, {self.sheet.title(column)}: a {what} of {values[row]:g} "
-                f"is outside {low:g} to {high:g} {unit}. Give it in {unit}, or empty the cell."
-            )
+        return time, phased
 
     def further_columns(self) -> Iterator[tuple[str, Array]]:
         """Yield those of the measurand's further columns that the table has."""
         measurand = self._measurand
         for name, headings in (*measurand.columns.items(), *measurand.texts.items()):
-            if (column := self.sheet.find([*headings, name])) is None:
-                continue
-            self._used.add(column)
-            if name in measurand.texts:
-                labels, codes = self.sheet.labels(column)
-                yield name, np.array(labels)[codes]
-            else:
-                yield name, self._cells.numbers(column)
-
-    def losses(self) -> str:
-        """List the rows that were set aside, by reason."""
-        return ", ".join(f"{count} {reason}" for reason, count in self._dropped.items() if count)
-
-    def log(self, errorless: int) -> list[str]:
-        """Say what was read, from which columns, and what was set aside."""
-        sheet = self.sheet
-        used = [name or str(n + 1) for n, name in enumerate(sheet.headings) if n in self._used]
-        lines = [
-            f"read {self.keep.sum()} {self._measurand.name} points from columns {listing(used)}"
-        ]
-        lines += sheet.remarks
-        if self.losses():
-            lines.append(f"set aside {self.losses()}")
-        if errorless:
-            lines.append(f"gave the default error to {errorless} that state none")
-        return [f"{sheet.source}: {line}." for line in lines]
+            if (column := self.sheet.find([*headings, name])) is not None:
+                self.rows.used.add(column)
+                read = self.sheet.texts if name in measurand.texts else self.rows.numbers
+                yield name, np.asarray(read(column))
 
     def notices(self) -> Iterator[Notice]:
         """Warn of unreadable cells, and of unused columns that look like flags or errors."""
-        yield from self._cells.notices
+        yield from self.rows.notices
         sheet = self.sheet
         for column, heading in enumerate(sheet.headings):
-            if column in self._used or column in self._layout.roles:
+            if column in self.rows.used or column in self._layout.roles:
                 continue
-            if LIKE_A_FLAG.search(sheet.keys[column]) and len(sheet.labels(column)[0]) > 1:
+            if is_like_a_flag(heading) and len(sheet.labels(column)[0]) > 1:
                 fix = "a flag, and is not used. Call it flag if true or non-zero marks bad rows"
             elif self._err is None and is_like_an_error(heading):
                 fix = f"errors, and is not used. Call it err if they are those of {self.heading}"
@@ -338,17 +314,6 @@ class _PhasedTable:
 def _are_nines(values: Array) -> Mask:
     """Mark numbers such as −99 and 9.999, with which tables fill a gap."""
     return np.isclose(np.abs(values)[:, None], _NINES, rtol=1e-7, atol=0).any(axis=1)
-
-
-def read_template(source: Any) -> TabulatedShape:
-    """Read a ``phase,velocity`` table that stands in for the fixed-shape template."""
-    columns = read_columns(source, {"phase": ("phase",), "velocity": VELOCITY_HEADINGS})
-    phase, velocity = columns["phase"], columns["velocity"]
-    if len(phase) < 10 or not np.isfinite(phase + velocity).all() or np.ptp(velocity) == 0:
-        raise InputError("A velocity template needs ten or more complete rows that vary.")
-    if not 0.7 < np.ptp(phase) < 1.001:
-        raise InputError("A velocity template's phases must cover one cycle, from 0 to 1.")
-    return TabulatedShape(tuple(phase.tolist()), tuple(velocity.tolist()))
 
 
 # STUB: everything from here on belongs to the terms of the likelihood.

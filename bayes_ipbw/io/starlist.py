@@ -1,20 +1,25 @@
-"""Lists of stars: a row for each, with its files and whatever is known of it."""
+"""Tables about many stars: lists, with a row for each star, and intensity-mean magnitudes."""
 
 import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.io.photometry.sources import BAND_PREFIX
-from bayes_ipbw.io.sky import declination, right_ascension
-from bayes_ipbw.io.tables.cells import MISSING, key, listing, parse_number, split_unit
-from bayes_ipbw.io.tables.formats import load_sheet
-from bayes_ipbw.io.tables.sheet import Sheet
-from bayes_ipbw.io.tables.typed import is_table
+import numpy as np
+
+from bayes_ipbw.io.bands import BandNames
+from bayes_ipbw.io.delimited import Recogniser
+from bayes_ipbw.io.formats import load_sheet
+from bayes_ipbw.io.options import ReadOptions
+from bayes_ipbw.io.sheet import STAR_COLUMNS, Sheet, is_table
+from bayes_ipbw.io.sources import BAND_PREFIX
+from bayes_ipbw.io.text import MISSING, key, listing, parse_number, split_unit, star_key
+from bayes_ipbw.io.times import declination, right_ascension
+from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, Notice
 
 
@@ -38,7 +43,6 @@ _COLUMNS = {
     "dec": ("dec", "dec_deg", "dej2000", "decj2000", "de_icrs", "declination"),
     **_QUANTITIES,
 }
-_KNOWN = {key(alias) for aliases in _COLUMNS.values() for alias in aliases}
 # Extra columns that other commands look up, and so get one spelling.
 _STANDARD_EXTRAS = {
     key(name): name
@@ -58,6 +62,15 @@ _LOOKALIKES = {
 _ERROR = re.compile(r"err(or)?|sig(ma)?|unc(ertainty)?|^[ed](?=p|feh|ebv|dist)")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _FILE_SEPARATOR = re.compile(r"[;|]|,?\s+(?=[\w'+-]+=)|,(?=[\w'+-]+=)")
+_MEANS = {
+    "name": STAR_COLUMNS,
+    "band": ("band", "filter", "passband"),
+    **_with_error("mean_mag", "mean", "mag", "magnitude"),
+}
+_MEANS["mean_mag_err"] += ("err", "error", "sigma", "uncertainty")
+
+Means = dict[str, tuple[float, float]]
+"""Each band's magnitude and its error, which is NaN if none is stated."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,7 @@ def read_star_list(source: Any) -> list[StarEntry]:
     Files are found relative to the list, or to the working folder for a table. A bad row
     becomes an entry with a ``problem``; a fault of the whole list raises `InputError`.
     """
-    sheet = load_sheet(source, _count_known, verbatim=True)
+    sheet = load_sheet(source, _count_known(_COLUMNS), verbatim=True)
     rows = _Rows(sheet, Path.cwd() if is_table(source) else Path(source).absolute().parent)
     entries = [rows.entry(row) for row in range(len(sheet))]
     first_seen: dict[str, int] = {}
@@ -110,8 +123,9 @@ def read_star_list(source: Any) -> list[StarEntry]:
     return entries
 
 
-def _count_known(headings: Sequence[str]) -> int:
-    return sum(key(split_unit(heading)[0]) in _KNOWN for heading in headings)
+def _count_known(columns: Mapping[str, Sequence[str]]) -> Recogniser:
+    known = {key(alias) for aliases in columns.values() for alias in aliases}
+    return lambda headings: sum(key(split_unit(heading)[0]) in known for heading in headings)
 
 
 class _Rows:
@@ -129,10 +143,7 @@ class _Rows:
                 f"{sheet.source} has no name column: {sheet.titles()}. "
                 "A list of stars needs a header such as name,file,period,feh,ebv."
             )
-        self._texts = [
-            [labels[code] for code in codes]
-            for labels, codes in map(sheet.labels, range(len(sheet.columns)))
-        ]
+        self._texts = [sheet.texts(column) for column in range(len(sheet.columns))]
         if not any(self._texts[self._columns["name"]]):
             raise InputError(f"The name column of {sheet.source} is empty. Name every star.")
         self._numbers = {
@@ -145,9 +156,9 @@ class _Rows:
             for column, heading in enumerate(sheet.headings)
             if heading and column not in self._columns.values()
         }
-        self._notices = tuple(self._doubts())
+        self._notices = tuple(self._warnings())
 
-    def _doubts(self) -> Iterator[Notice]:
+    def _warnings(self) -> Iterator[Notice]:
         sheet = self._sheet
         for heading, column in self._extras.items():
             role = self._meant_for(sheet.keys[column])
@@ -251,3 +262,60 @@ class _Rows:
 
     def _path(self, cell: str) -> str:
         return str(self._folder / cell.replace("\\", os.sep))
+
+
+@dataclass(frozen=True)
+class MeanTable:
+    """The means of each star, by its name's key; that is empty if the table names no star."""
+
+    source: str
+    stars: dict[str, Means]
+    notices: tuple[Notice, ...]
+
+    def of(self, name: str, alone: bool) -> Means:
+        """Return a star's means. Only one that is fitted ``alone`` must have some."""
+        if "" in self.stars and not alone:
+            raise InputError(f"{self.source} needs a name column that says whose its means are.")
+        found = self.stars.get(star_key(name), self.stars.get("", {}))
+        if alone and not found:
+            raise InputError(
+                f"{self.source} has no means of {name}. Give --name as the table has it; it has "
+                f"{listing(self.stars)}."
+            )
+        return found
+
+
+def read_means(source: Any, options: ReadOptions) -> MeanTable:
+    """Read ``band,mean_mag,err``. Bands are spelled and mapped as in the light curves."""
+    bands = BandNames(options)
+    sheet = load_sheet(source, _count_known(_MEANS))
+    sheet.refuse_faults()
+    name, band, mag, err = map(sheet.find, _MEANS.values())
+    if band is None or mag is None:
+        raise InputError(
+            f"{sheet.source} needs the columns band, mean_mag and err: {sheet.titles()}."
+        )
+    names = [""] * len(sheet) if name is None else sheet.texts(name)
+    labels, mags = sheet.texts(band), _all_numbers(sheet, mag)
+    errors = np.full(len(sheet), np.nan) if err is None else _all_numbers(sheet, err)
+    stars: dict[str, Means] = {}
+    company = set(labels)
+    for row in np.flatnonzero(~np.isnan(mags)).tolist():
+        place, mean, error = sheet.place(row), float(mags[row]), float(errors[row])
+        meant = bands.require(labels[row], company, place)
+        own = stars.setdefault(star_key(names[row]), {})
+        if meant in own:
+            raise InputError(f"{place}: the mean in {meant} is given twice. Keep one.")
+        if not -5 < mean < 35 or error < 0 or error > 2:
+            raise InputError(f"{place}: {mean:g} ± {error:g} is no magnitude. Delete the row.")
+        own[meant] = mean, error
+    used = {band for own in stars.values() for band in own}
+    return MeanTable(sheet.source, stars, tuple(bands.notices(used)))
+
+
+def _all_numbers(sheet: Sheet, column: int) -> Array:
+    values, unreadable = sheet.numbers(column)
+    if unreadable.any():
+        complaint = sheet.complaint(int(np.argmax(unreadable)), column)
+        raise InputError(f"{complaint}. Correct it, or empty the cell.")
+    return values

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.opening import OpenTable
-from bayes_ipbw.io.photometry.times import describe_clock
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.tables.cells import listing
+from bayes_ipbw.io.sources import OpenTable
+from bayes_ipbw.io.text import listing
+from bayes_ipbw.io.times import describe_clock
 from bayes_ipbw.support.files import PathLike, atomic_path
 from bayes_ipbw.support.messages import InputError
 

@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.io.means import MeanTable, read_means
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
+from bayes_ipbw.io.starlist import MeanTable, read_means
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.series_file import read_series
 from bayes_ipbw.lightcurves.star import Star

@@ -1,17 +1,23 @@
-"""A series' magnitudes and errors in every row, from magnitudes, fluxes or differences."""
+"""The values in a table's rows: which of them can be used, and how they become magnitudes.
+
+`RowReader` serves every kind of measurement. The rest is for light curves: fluxes, colours, limits
+and differences from a comparison star.
+"""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.columns.layout import Series
-from bayes_ipbw.io.photometry.columns.surveys import Survey
-from bayes_ipbw.io.photometry.opening import OpenTable
-from bayes_ipbw.io.photometry.options import ReadOptions
-from bayes_ipbw.io.tables.cells import JANSKYS, MISSING, listing
-from bayes_ipbw.io.tables.sheet import Numbers, Sheet
+from bayes_ipbw.io.bands import spelled
+from bayes_ipbw.io.columns import Series
+from bayes_ipbw.io.options import ReadOptions
+from bayes_ipbw.io.sheet import Numbers, Sheet
+from bayes_ipbw.io.sources import OpenTable
+from bayes_ipbw.io.surveys import Survey
+from bayes_ipbw.io.text import JANSKYS, MISSING, listing
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array, Mask, as_float
 from bayes_ipbw.support.messages import InputError, Notice
@@ -25,31 +31,21 @@ _MOST_NEGATIVE = 0.05  # of the fluxes, by over three times their errors
 _MOST_UNREADABLE = 0.2
 _TRUE = re.compile(r"(?i)t|true|y|yes|x|bad|reject|rejected|outlier|[*<>]|-?[0x.,]*[1-9].*")
 _FALSE = re.compile(r"(?i)f|false|n|no|ok|good|[-0x.,]+")
+_ERROR_OF_A_LIMIT = 90.0
+_PLACEHOLDERS = (9, 9.9, 9.99, 9.999, 9.9999)
+_FEWEST_TO_JUDGE = 8
+_FIX = "Give the comparison star's magnitude in each band, as in --comparison {}=10.25."
+# mag. Few stars are brighter than the first; none is the second fainter than its comparison.
+_BRIGHTEST_STAR, _LARGEST_DIFFERENCE = 3.0, 6.0
 
 
-class Values(NamedTuple):
-    """Magnitudes and errors, the reasons to doubt some, and which lack a comparison star's."""
-
-    mag: Array
-    err: Array
-    rejects: dict[str, Mask]
-    differential: Mask
-
-    def plus_colour(self, colour: "Values", sign: int) -> "Values":
-        """Return another band from this one and their colour, with the errors in quadrature."""
-        usable = [
-            np.where((err > 0) & (err < LARGEST_COLOUR_OR_ERROR), err, np.nan)
-            for err in (self.err, colour.err)
-        ]
-        rejects = {why: rows | colour.rejects.get(why, False) for why, rows in self.rejects.items()}
-        return Values(self.mag + sign * colour.mag, np.hypot(*usable), rejects, self.differential)
-
-
-class CellReader:
-    """Reads the numbers and the flags of one table, and keeps the notices of doing so."""
+class RowReader:
+    """Reads the numbers and flags of one table, and counts the rows that are set aside."""
 
     def __init__(self, sheet: Sheet, survey: Survey) -> None:
-        self._sheet = sheet
+        self._sheet, self._survey = sheet, survey
+        self.dropped: Counter[str] = Counter()
+        self.used: set[int | None] = set()  # the columns that the kept points come from
         self._rejects = [(rule.why, rule.rows(sheet)) for rule in survey.rejects]
         self.notices: list[Notice] = []
 
@@ -59,6 +55,26 @@ class CellReader:
         for why, rows in self._rejects:
             rejects[why] = rejects.get(why, False) | rows
         return rejects
+
+    def sifted(self, keep: Mask, rejects: Mapping[str, Mask]) -> Mask:
+        """Return the rows that no reason speaks against, and count the others once each."""
+        for reason, rows in rejects.items():
+            self.dropped[reason] += int(np.count_nonzero(keep & rows))
+            keep = keep & ~rows
+        return keep
+
+    def losses(self) -> str:
+        """List the rows that were set aside, by reason."""
+        return ", ".join(f"{count} {reason}" for reason, count in self.dropped.items() if count)
+
+    def log(self, kept: str, *more: str) -> list[str]:
+        """Say which points were ``kept``, from which columns, and what was set aside."""
+        sheet = self._sheet
+        origin = f" ({self._survey.title})" if self._survey.title else ""
+        used = [name or str(n + 1) for n, name in enumerate(sheet.headings) if n in self.used]
+        read = f"read {kept} points from columns {listing(used, 20)}" if kept else "read no points"
+        lost = [f"set aside {self.losses()}"] if self.losses() else []
+        return [f"{sheet.source}{origin}: {line}." for line in (read, *sheet.remarks, *lost, *more)]
 
     def checked(self, column: int, read: Numbers, excused: Mask | None = None) -> Numbers:
         """Report a few unreadable cells, and refuse a column that has many."""
@@ -100,12 +116,30 @@ class CellReader:
         return marked
 
 
-class ValueReader(CellReader):
+class Values(NamedTuple):
+    """Magnitudes and errors, the reasons to set some aside, and which lack a comparison star's."""
+
+    mag: Array
+    err: Array
+    rejects: dict[str, Mask]
+    differential: Mask
+
+    def plus_colour(self, colour: "Values", sign: int) -> "Values":
+        """Return another band from this one and their colour, with the errors in quadrature."""
+        usable = [
+            np.where((err > 0) & (err < LARGEST_COLOUR_OR_ERROR), err, np.nan)
+            for err in (self.err, colour.err)
+        ]
+        rejects = {why: rows | colour.rejects.get(why, False) for why, rows in self.rejects.items()}
+        return Values(self.mag + sign * colour.mag, np.hypot(*usable), rejects, self.differential)
+
+
+class MagnitudeReader(RowReader):
     """Reads the series of magnitudes of one table."""
 
     def __init__(self, table: OpenTable, options: ReadOptions) -> None:
         super().__init__(table.sheet, table.survey)
-        self._survey, self._options = table.survey, options
+        self._options = options
 
     def read(self, series: Series, bands: Sequence[str | None]) -> Values:
         """Return a series' values; ``bands`` are those that its rows have."""
@@ -190,3 +224,69 @@ class ValueReader(CellReader):
 
 def _magnitudes(flux: Array) -> Array:
     return -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
+
+
+def marked_as_limits(sheet: Sheet, column: int, err: Array) -> Mask:
+    """Mark the points of one band whose error, such as 99.99, makes them limits.
+
+    Refuse errors that are too large throughout to be in magnitudes.
+    """
+    limits = err >= _ERROR_OF_A_LIMIT
+    real = err[(err > 0) & ~limits]
+    real = real[~np.isin(real.round(4), _PLACEHOLDERS)]
+    if len(real) >= _FEWEST_TO_JUDGE and np.mean(real >= 1) > 0.75:
+        raise InputError(
+            f"{sheet.source}, {sheet.title(column)}: errors of about {np.median(real):g} cannot be "
+            f'in mag. If they are in mmag, give --columns "err={sheet.reference(column)}[mmag]" or '
+            "write (mmag) after the heading; if they are not errors, give --columns err=none."
+        )
+    return limits & (len(real) > 0)  # A column of nothing else says only that errors are unknown.
+
+
+class Comparison:
+    """The comparison star's magnitudes, and which of them were needed."""
+
+    def __init__(self, magnitudes: Mapping[str, float]) -> None:
+        self._magnitudes = magnitudes
+        self._used: set[str] = set()
+        self.log: list[str] = []
+        self._near_zero: list[str] = []
+
+    def offsets(
+        self, source: str, band: str, label: str, mag: Array, stated: Mask
+    ) -> Array | float:
+        """Return what to add to one band's points; NaN for differences that must be set aside.
+
+        ``stated`` marks the points that the table says are differential.
+        """
+        size = abs(float(np.median(mag[:: len(mag) // 1000 + 1])))
+        names = (n for n in self._magnitudes if n in (band, label) or spelled(n) == band)
+        name = next(names, None)
+        if name is not None and (stated.any() or size < _LARGEST_DIFFERENCE):
+            self._used.add(name)
+            value = self._magnitudes[name]
+            self.log.append(f"{source}: added the comparison star's {value:g} mag to {band}.")
+            return np.where(stated, value, 0.0) if stated.any() else value
+        if stated.all():
+            raise InputError(f"{source} has differential magnitudes in {band}. {_FIX.format(band)}")
+        if size < _BRIGHTEST_STAR and not stated.any():
+            self._near_zero.append(band)
+        return np.where(stated, np.nan, 0.0) if stated.any() else 0.0
+
+    def notices(self, used: Collection[str]) -> list[Notice]:
+        """Warn of the bands that look differential, although no table says so."""
+        if not (bands := [band for band in dict.fromkeys(self._near_zero) if band in used]):
+            return []
+        message = (
+            f"The magnitudes in {listing(bands)} are so near zero that they may be differential, "
+            f"and then the distance is wrong. {_FIX.format(bands[0])}"
+        )
+        return [Notice("differential-magnitudes", message)]
+
+    def require_used(self) -> None:
+        """Refuse a magnitude that was added to nothing."""
+        if unused := [name for name in self._magnitudes if name not in self._used]:
+            raise InputError(
+                f"--comparison gives {unused[0]}, but no differential magnitudes are in that band. "
+                "Leave it out, or correct the band."
+            )

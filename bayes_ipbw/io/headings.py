@@ -1,11 +1,11 @@
-"""What a column's name says about its content."""
+"""What a column's heading says about its content."""
 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
-from bayes_ipbw.io.tables.cells import key, split_unit, squeeze
-from bayes_ipbw.io.tables.sheet import STAR_COLUMNS
+from bayes_ipbw.io.sheet import STAR_COLUMNS
+from bayes_ipbw.io.text import key, split_unit, squeeze, words
 
 
 class Labels(Protocol):
@@ -71,6 +71,10 @@ _EXACT = {
     for rank, name in enumerate(names.split())
 }
 _ERROR_WORDS = ("uncertainty", "error", "sigma", "err", "unc", "sig", "e", "d", "s")
+_LIKE_A_FLAG = re.compile(
+    r"flag|flg|qual|reject|^bad|blend|saturat|grade|valid|outlier|mask|^good|^use$"
+)
+_LIKE_AN_ERROR = re.compile(r"(?<!t)err|sigma|uncert|unc$|^(e|sig|sd|std|stdev|rms|dm|dmag)$")
 _ORIGIN = re.compile(r"24\d{5}(\.\d+)?")
 _TIME_QUALIFIERS = re.compile(r"(?i)(tdb|utc|tai|tt|obs|mid|midpoint|time|date|days?)*")
 
@@ -100,15 +104,26 @@ def differential_role(heading: str, bands: Labels) -> Role | None:
 
 def clock_of(heading: str) -> Clock:
     """Return what can be told from the name of a column that is known to hold times."""
-    words = [word for word in CLOCKS if "jd" in word and word in key(heading)]
-    clock = CLOCKS[max(words, key=len)] if words else Clock()
+    names = [name for name in CLOCKS if "jd" in name and name in key(heading)]
+    clock = CLOCKS[max(names, key=len)] if names else Clock()
     origin = _ORIGIN.search(heading)
     return clock._replace(origin=float(origin[0]) if origin else None)
 
 
-def _without(name: str, *words: str) -> Iterator[str]:
+def is_like_an_error(heading: str) -> bool:
+    """Tell a heading that has no role, and yet sounds like that of errors."""
+    names = (key(split_unit(heading)[0]), *words(heading))
+    return any(_LIKE_AN_ERROR.search(name.lower()) for name in names)
+
+
+def is_like_a_flag(heading: str) -> bool:
+    """Tell a heading that has no role, and yet sounds like that of a flag."""
+    return bool(_LIKE_A_FLAG.search(key(heading)))
+
+
+def _without(name: str, *parts: str) -> Iterator[str]:
     """Yield what is left of a name that begins or ends with one of these words."""
-    for word in words:
+    for word in parts:
         if name.lower().startswith(word):
             yield name[len(word) :].strip(" _-.()[]")
         if name.lower().endswith(word) and (len(word) > 1 or name.endswith("_e")):
@@ -130,8 +145,8 @@ def _value(name: str, bands: Labels) -> Role | None:
     ):
         first, second = re.split("[ _]", name) if squeeze(name) != name else (name[0], name[1:])
         return Role("colour", f"{first}-{second}")
-    for kind, words in (("mag", ("magnitude", "mag", "band", "m_")), ("flux", ("flux", "f_"))):
-        for rest in _without(name, *words):
+    for kind, parts in (("mag", ("magnitude", "mag", "band", "m_")), ("flux", ("flux", "f_"))):
+        for rest in _without(name, *parts):
             if bands.is_label(rest):
                 return Role(kind, rest)
     return None
@@ -144,8 +159,8 @@ def _measurement(name: str, bands: Labels) -> Role | None:
     for rest in _without(name, *_ERROR_WORDS):
         if role := _value(rest, bands):
             return Role("flux_err" if role.kind == "flux" else "err", role.label, rank=1)
-    for kind, words in (("err", ("magerr", "mag_err")), ("flag", ("flag",)), ("limit", ("l_",))):
-        for rest in _without(name, *words):
+    for kind, parts in (("err", ("magerr", "mag_err")), ("flag", ("flag",)), ("limit", ("l_",))):
+        for rest in _without(name, *parts):
             if (role := _value(rest, bands)) and role.kind == "mag":
                 return Role(kind, role.label, rank=1)
     for rest in _without(name, "fluxerr", "flux_err"):

@@ -1,23 +1,91 @@
-"""From the labels in files to the names of passbands."""
+"""From the labels in files to the names of passbands.
+
+First comes how people spell each band; every spelling is a `key`, without case or punctuation.
+`BandNames` then settles what a label means among those that come with it.
+"""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
-from bayes_ipbw.io.photometry import infrared
-from bayes_ipbw.io.photometry.options import ReadOptions
-from bayes_ipbw.io.photometry.spellings import (
-    ALIASES,
-    CANDIDATES,
-    FILTERS,
-    INSTRUMENTS,
-    bare_filter,
-    spelled,
-)
-from bayes_ipbw.io.tables.cells import key, listing, squeeze
+from bayes_ipbw.io.options import ReadOptions
+from bayes_ipbw.io.text import key, listing, squeeze
 from bayes_ipbw.physics.passbands import PASSBANDS, list_bands
 from bayes_ipbw.support.messages import InputError, Notice
 
-SYSTEMS = (
+OLDER_INFRARED = "infrared-system"
+"""The warning on JHK of the older systems, which are read as 2MASS's bands with an added error."""
+
+ZERO_POINT_ERR = {"J": 0.05, "H": 0.03, "Ks": 0.03}
+"""mag, on each band's mean.
+
+Carpenter's (2001) relations for CIT, as revised for the all-sky release, move J by up to 0.03, H by
+0.015 and K by 0.02 at J−K = 0.3 to 1. The rest allows for the other two systems.
+"""
+
+_OLDER_SPELLINGS = {
+    spelling: (band, system)
+    for system in ("saao", "cit", "bircam")
+    for letter, band in (("j", "J"), ("h", "H"), ("k", "Ks"))
+    for spelling in (letter + system, system + letter)
+}
+
+
+# What may stand before or after a filter's name, beside its instrument's own name.
+_INSTRUMENT_NAMES = {
+    "sdss": "sloan",
+    "ps1": "panstarrs panstarrs1",
+    "lsst": "rubin",
+    "decam": "des ctiodecam",
+    "vista": "vircam vistavircam paranalvista vvv vmc",
+    "acs": "acswfc wfc hstacs hstacswfc",
+    "wfc3": "wfc3uvis uvis wfc3uvis1 wfc3uvis2 wfc3ir hstwfc3 hstwfc3uvis hstwfc3ir",
+    "nircam": "jwstnircam",
+    "roman": "wfi romanwfi",
+    "euclid": "nisp euclidnisp euclidnir",
+    "irac": "spitzer spitzerirac",
+    "wise": "allwise neowise",
+}
+# Further spellings; {} stands for the filter's letter or number.
+_PATTERNS = (
+    ("UBV", "{}", "{0} {0}j johnson{0} {0}johnson bessell{0} bessel{0}"),
+    ("RI", "{}", "{0}c cousins{0} {0}cousins bessell{0} bessel{0}"),
+    (("J", "H", "Ks"), "{}", "{0}"),
+    ("ugriz", "sdss_{}", "s{0} {0}prime"),
+    ("ugiz", "sdss_{}", "{0}p"),
+    ("grizy", "ps1_{}", "ps{0} {0}p1"),
+    ("gri", "ztf_{}", "z{0}"),
+    (("bp", "rp"), "gaia_{}", "{0} g{0}"),
+    ("1234", "irac_{}", "i{0} ch{0} iracch{0} iraci{0} spitzerch{0} spitzeriracch{0}"),
+    ("1234", "irac_{}", "spitzeri{0} spitzeriraci{0}"),
+    ("12", "wise_w{}", "w{0} wise{0}"),
+    ("yjh", "euclid_{}", "euclid{0}e"),
+)
+_NICKNAMES = {
+    "Ks": "2massk",
+    "vista_ks": "vistak vircamk",
+    "kepler": "kepler kp keplerkp",
+    "tess": "tess tesst",
+    "euclid_vis": "euclidie",
+    "irac_1": "irac36",
+    "irac_2": "irac45",
+    "irac_3": "irac58",
+    "irac_4": "irac80",
+    "roman_f062": "f062 r062",
+    "roman_f087": "f087 z087",
+    "roman_f106": "f106 y106",
+    "roman_f129": "f129 j129",
+    "roman_f146": "f146 w146",
+    "roman_f158": "f158 h158",
+    "roman_f184": "f184",
+    "roman_f213": "f213 k213",
+}
+_IRAC_MICRONS = {"3.6": "irac_1", "4.5": "irac_2", "5.8": "irac_3", "8.0": "irac_4"}
+_MICRONS = re.compile(r"\[?(\d\.\d)\]? ?(?:um|μm|microns?)?\]?")
+_TELESCOPE = re.compile(r"^(hst|jwst)")
+
+
+_SYSTEMS = (
     "sdss",
     "ps1",
     "lsst",
@@ -40,6 +108,80 @@ _COMMON = re.compile(r"[BVRIJH]|Ks|gaia_.+|(sdss|ps1|lsst|ztf)_[griz]")
 # Bare filters whose candidates differ by 0.03 mag or more, or may be no tabulated band at all.
 _NEVER_ASSUMED = ("y", "z", "k", "vis", "f555w")
 _UNSUPPORTED = re.compile(r"ps1u|sdssy|t[bgr]|c[vr]|[fm]\d{3}[wmn]?")
+
+
+def _filters() -> dict[str, dict[str, str]]:
+    filters = {"2mass": {"j": "J", "h": "H", "ks": "Ks"}}
+    for band in PASSBANDS:
+        instrument, _, name = band.partition("_")
+        if name:
+            filters.setdefault(instrument, {})[name] = band
+    return filters
+
+
+_FILTERS = _filters()  # instrument → filter → band
+_INSTRUMENTS = {
+    spelling: instrument
+    for instrument in _FILTERS
+    for spelling in (instrument, *_INSTRUMENT_NAMES.get(instrument, "").split())
+}
+_ALIASES = {
+    **{
+        spelling: band
+        for word, instrument in _INSTRUMENTS.items()
+        for name, band in _FILTERS[instrument].items()
+        for spelling in (word + name, name + word)
+    },
+    **{
+        spelling: band.format(letter)
+        for letters, band, spellings in _PATTERNS
+        for letter in letters
+        for spelling in spellings.format(letter.lower()).split()
+    },
+    **{spelling: band for band, names in _NICKNAMES.items() for spelling in names.split()},
+    **{spelling: band for spelling, (band, _) in _OLDER_SPELLINGS.items()},
+}
+
+
+def _candidates() -> dict[str, dict[str, str]]:
+    candidates: dict[str, dict[str, str]] = {}
+    for instrument, filters in _FILTERS.items():
+        for name, band in filters.items():
+            if not name.isdigit():
+                candidates.setdefault(name, {})[instrument] = band
+    return candidates | {"k": candidates["ks"]}
+
+
+_CANDIDATES = _candidates()  # a bare filter → instrument → band
+
+
+def spelled(label: str) -> str | None:
+    """Return the band that a label usually stands for."""
+    # The key of [3.6] is 36, which in a heading or a file's name is a mere number.
+    if microns := _MICRONS.fullmatch(unicodedata.normalize("NFKC", label).strip()):
+        return _IRAC_MICRONS.get(microns[1])
+    return _ALIASES.get(key(label))
+
+
+def _bare_filter(label: str) -> str:
+    """Return a label's key without its telescope, which leaves the camera open."""
+    return _TELESCOPE.sub("", key(label))
+
+
+def older_system(label: str) -> str | None:
+    """Return the older system that a label such as K_cit names."""
+    return _OLDER_SPELLINGS.get(key(label), (None, None))[1]
+
+
+def _older_notices(labels: Iterable[str]) -> list[Notice]:
+    """Own up to the labels that were read as 2MASS's."""
+    errors = ", ".join(f"{error:g} mag in {band}" for band, error in ZERO_POINT_ERR.items())
+    named = sorted(labels)
+    message = (
+        f"Took {listing(named, 9)} for 2MASS's bands, with no transformation. The zero points get "
+        f"a further error of {errors}. To avoid it, transform them and label them J, H and Ks."
+    )
+    return [Notice(OLDER_INFRARED, message)] if named else []
 
 
 def is_common(band: str | None) -> bool:
@@ -66,12 +208,12 @@ class BandNames:
 
     def is_label(self, label: str, usable: bool = False) -> bool:
         """Tell whether a word names a passband: any, or only a ``usable`` one."""
-        word, bare = key(label), bare_filter(label)
+        word, bare = key(label), _bare_filter(label)
         if not word:
             return False
         if word in self._words or word in _SLOAN or spelled(label):
             return True
-        if bare in CANDIDATES:
+        if bare in _CANDIDATES:
             return not usable or bare.startswith("f")
         return not usable and bool(_UNSUPPORTED.fullmatch(word))
 
@@ -99,7 +241,7 @@ class BandNames:
         if not own and len(label) > 1:
             own = [name for name in self._own if key(name) == key(label)]
         if standard in self.known and (is_common(standard) or not own):
-            if infrared.system_of(label):
+            if older_system(label):
                 if own:
                     return own[0]
                 self._older[label] = standard
@@ -107,10 +249,10 @@ class BandNames:
         return own[0] if own else None
 
     def _standard(self, label: str, company: Collection[str], systems: list[str]) -> str | None:
-        letter, word = squeeze(label), bare_filter(label)
+        letter, word = squeeze(label), _bare_filter(label)
         letters = {squeeze(other) for other in company}
         words = {other.lower() for other in letters}
-        candidates = CANDIDATES.get(word, {})
+        candidates = _CANDIDATES.get(word, {})
         stated = next((candidates[name] for name in systems if name in candidates), None)
         if word in ("u", *_SLOAN) and label.rstrip().endswith(("'", "′", "’")):
             return f"sdss_{word}"
@@ -129,7 +271,7 @@ class BandNames:
         """Resolve u, g, r, i or z, in either case. ``stated`` is the band of a given system."""
         letters = {squeeze(other) for other in company}
         words = {other.lower() for other in letters}
-        with_gaia = any(ALIASES.get(other) in ("gaia_bp", "gaia_rp") for other in words)
+        with_gaia = any(_ALIASES.get(other) in ("gaia_bp", "gaia_rp") for other in words)
         with_sloan = words & {"r", "i", "z"} or "G" in letters
         if with_gaia and (letter == "G" or (letter == "g" and not with_sloan)):
             return "gaia_g"
@@ -162,10 +304,10 @@ class BandNames:
 
     def _other(self, label: str, company: Collection[str]) -> str | None:
         """Resolve a label that is not Sloan-like, and that no given system explains."""
-        band, word = spelled(label), bare_filter(label)
+        band, word = spelled(label), _bare_filter(label)
         words = {key(other) for other in company}
-        if band is None and word in CANDIDATES:
-            first = next(iter(CANDIDATES[word].values()))
+        if band is None and word in _CANDIDATES:
+            first = next(iter(_CANDIDATES[word].values()))
             return self._guess(label, company, None if word in _NEVER_ASSUMED else first)
         # HSC has a filter i2, I_2 may be a second aperture, and Kp may be K′.
         if re.fullmatch(r"i\d|[iI][\W_]\d", label) and (words & set(_SLOAN) or len(label) > 2):
@@ -175,13 +317,13 @@ class BandNames:
             self._choices[label] = ["kepler", "Ks"]
             return None
         # Y, Z and VIS are not of 2MASS, so the J, H and Ks beside them may not be either.
-        if band and word in FILTERS["2mass"] and {"Y", "Z", "VIS"} & set(company):
+        if band and word in _FILTERS["2mass"] and {"Y", "Z", "VIS"} & set(company):
             self._assumed[band] = label
         return band
 
     def _guess(self, label: str, company: Collection[str], default: str | None) -> str | None:
         """Take a bare filter for that of the one instrument that the other labels show."""
-        candidates = CANDIDATES[bare_filter(label)]
+        candidates = _CANDIDATES[_bare_filter(label)]
         shown = {name for other in company if (name := _instrument(other)) in candidates}
         band = candidates[shown.pop()] if len(shown) == 1 else default
         if band:
@@ -194,7 +336,7 @@ class BandNames:
         """Name the bands that an unread label may mean; empty if it is not an ambiguous one."""
         if not (choices := self._choices.get(label)):
             return ""
-        system = ", or with --system" if bare_filter(label) in CANDIDATES else ""
+        system = ", or with --system" if _bare_filter(label) in _CANDIDATES else ""
         return (
             f"{label} may be {listing(choices)} or another band. "
             f"Say which, as in --band-map {label}={choices[0]}{system}."
@@ -231,7 +373,7 @@ class BandNames:
     def notices(self, used: Collection[str]) -> list[Notice]:
         """Own up to the bands whose system was assumed."""
         assumed = {b: self._assumed[b] for b in self.known if b in used and b in self._assumed}
-        sloan = [label for band, label in assumed.items() if band in FILTERS["sdss"].values()]
+        sloan = [label for band, label in assumed.items() if band in _FILTERS["sdss"].values()]
         others = {band: label for band, label in assumed.items() if label not in sloan}
         messages = []
         if sloan:
@@ -249,20 +391,20 @@ class BandNames:
                 f"Took {listing(taken)}. Other instruments have filters of the same name; "
                 "for one of those, give --system or --band-map."
             )
-        older = infrared.notices(label for label, band in self._older.items() if band in used)
+        older = _older_notices(label for label, band in self._older.items() if band in used)
         return [Notice("band-system-assumed", message) for message in messages] + older
 
 
 def _system(name: str) -> str:
-    system = INSTRUMENTS.get(key(name))
-    if system is None or system not in SYSTEMS:
-        raise InputError(f"--system must be one of {listing(SYSTEMS)}, not {name.strip()}.")
+    system = _INSTRUMENTS.get(key(name))
+    if system is None or system not in _SYSTEMS:
+        raise InputError(f"--system must be one of {listing(_SYSTEMS)}, not {name.strip()}.")
     return system
 
 
 def _instrument(label: str) -> str:
     """Return the instrument that a label names, or that alone has such a filter."""
-    band, candidates = spelled(label), CANDIDATES.get(bare_filter(label), {})
+    band, candidates = spelled(label), _CANDIDATES.get(_bare_filter(label), {})
     if band:
         return band.partition("_")[0]
     return next(iter(candidates)) if len(candidates) == 1 and key(label) != "vis" else ""

@@ -1,18 +1,21 @@
-"""Times: calendar dates, the many truncations of the Julian date, and the light time."""
+"""Times: calendar dates, the many truncations of the Julian date, and the light time to the Sun."""
 
+import math
 import re
+import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.columns.roles import CLOCKS, Clock
-from bayes_ipbw.io.photometry.options import ReadOptions
-from bayes_ipbw.io.sky import declination, heliocentric_correction, right_ascension
-from bayes_ipbw.io.tables.cells import MISSING, listing
-from bayes_ipbw.io.tables.sheet import Numbers, Sheet
-from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.io.headings import CLOCKS, Clock
+from bayes_ipbw.io.options import ReadOptions
+from bayes_ipbw.io.sheet import Numbers, Sheet
+from bayes_ipbw.io.text import MISSING, listing
+from bayes_ipbw.support.arrays import Array, Mask, as_float
 from bayes_ipbw.support.messages import InputError, Notice
 
 Place = tuple[float, float]
@@ -31,6 +34,13 @@ _SHORT_SPAN = 10
 _SINGLE_PRECISION = {0, 0.25, 0.5, 0.75, 0.2, 0.8}
 _TENTHS = {tenths / 10 for tenths in range(11)}
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:(\.\d+)|[T\s]+(\d\d?:.+))?")
+_AU_IN_LIGHT_DAYS = 499.004784 / 86400
+_NODE_SPACING = 2.0  # days; linear interpolation is then good to 0.1 s
+_SEXAGESIMAL = re.compile(
+    r"""([+-]?)\s*(\d{1,3})\s*([hd°:\s])\s*(\d{1,2}(?:\.\d*)?)
+    (?:\s*[m'′:\s]\s*(\d{1,2}(?:\.\d*)?))?\s*(?:[ms'′"]|''|′′)?""",
+    re.VERBOSE,
+)
 
 
 def read_times(sheet: Sheet, column: int) -> Numbers:
@@ -55,6 +65,15 @@ def read_times(sheet: Sheet, column: int) -> Numbers:
             "of day. Write it like 2016-03-27T21:04:30, or give Julian dates."
         )
     return Numbers(values, np.isnan(values) & ~empty)
+
+
+def require_cycles(sheet: Sheet, column: int, phases: Array) -> None:
+    """Refuse phases that are in degrees or radians, or are no phases."""
+    if (largest := np.abs(phases).max(initial=0)) > 3:
+        raise InputError(
+            f"{sheet.source}, {sheet.title(column)}: phases should run from 0 to 1, and "
+            f"these reach {largest:g}. Give them in cycles, or give times."
+        )
 
 
 def describe_clock(clock: Clock) -> str:
@@ -155,35 +174,29 @@ class TimeScale:
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        self._stated, self._place = timing.stated, timing.place
         self.log: list[str] = []
         self.notices: list[Notice] = []
 
-    def align(self, series: Sequence[Times]) -> list[Array]:
-        """Return full heliocentric Julian dates, as far as the series allow."""
-        parts = self._parts(series)
-        self._settle_origins(parts)
-        return self._corrected(series, parts)
+    def align(self, series: Sequence[Times], light_curves: Array | None = None) -> list[Array]:
+        """Return full heliocentric Julian dates, as far as the series allow.
 
-    def align_with(self, series: Sequence[Times], light_curves: Array) -> list[Array]:
-        """Return times on the scale of light curves that are aligned already.
-
-        Times that cannot be tied to them keep their own origin, with a warning.
+        Given the times of ``light_curves`` that are aligned already, return times on their scale.
+        Those that cannot be tied to them keep their own origin, with a warning.
         """
+        parts = [part for index, times in enumerate(series) for part in self._cut(index, times)]
+        if light_curves is None:
+            self._settle_origins(parts)
+            return self._corrected(series, parts)
         first, last = float(light_curves.min()), float(light_curves.max())
         clock = Clock(True, self._timing.counting)
         origin = _stated_origin(first, clock)
         anchor = _Part(-1, np.array([], bool), first, last, clock, "the light curves", origin)
-        parts = self._parts(series)
         try:
             self._settle_origins([anchor, *parts])
         except InputError as error:
             self.notices.append(Notice("time-origin-assumed", str(error)))
             return self.align(series)
         return [times - (anchor.origin or 0) for times in self._corrected(series, parts)]
-
-    def _parts(self, series: Sequence[Times]) -> list[_Part]:
-        return [part for index, times in enumerate(series) for part in self._cut(index, times)]
 
     def _corrected(self, series: Sequence[Times], parts: list[_Part]) -> list[Array]:
         """Add each part's origin, and its light time."""
@@ -192,7 +205,7 @@ class TimeScale:
         for part in parts:
             times = aligned[part.series][part.rows] + (part.origin or 0)
             if part.clock.heliocentric is False:
-                place = self._place or series[part.series].place
+                place = self._timing.place or series[part.series].place
                 if place and part.origin is not None:
                     times += heliocentric_correction(times, *place)
                     self.log.append("Applied the heliocentric correction.")
@@ -210,9 +223,9 @@ class TimeScale:
         """Split a series where it leaps from one way of counting days to another."""
         values, clock = times.values, times.clock
         self._check_digits(times)
-        if self._stated and not clock.heliocentric:
-            count = clock.counting or self._stated.counting
-            clock = Clock(self._stated.heliocentric, count, clock.origin)
+        if self._timing.stated and not clock.heliocentric:
+            count = clock.counting or self._timing.stated.counting
+            clock = Clock(self._timing.stated.heliocentric, count, clock.origin)
         edges = np.array([])
         if np.ptp(values) > _LONGEST_GAP:
             ordered = np.sort(values)
@@ -273,7 +286,7 @@ class TimeScale:
     def _warn_of_light_time(self, aligned: list[Array], uncorrected: list[_Part]) -> None:
         times = np.concatenate(aligned)
         if uncorrected and np.ptp(times) > _SHORT_SPAN:
-            fix = "Give full Julian dates" if self._place else "Give --ra and --dec"
+            fix = "Give full Julian dates" if self._timing.place else "Give --ra and --dec"
             titles = listing(dict.fromkeys(part.title for part in uncorrected), 3, 200)
             message = (
                 f"The times in {titles} are not heliocentric, which shifts them by up "
@@ -300,3 +313,60 @@ def _stated_origin(first: float, clock: Clock) -> float | None:
     if clock.counting == "mjd" and _REDUCED[0] < first < _REDUCED[1]:
         return 2400000.5
     return None
+
+
+def right_ascension(value: Any) -> float:
+    """Return degrees, from a number of degrees or from hours, minutes and seconds."""
+    degrees = _degrees(value, "ra", 15.0, "00:23:43.1")
+    if not -180 <= degrees <= 360:
+        raise InputError(f"ra must lie between 0 and 360 degrees (24 hours), not {value}.")
+    return degrees % 360
+
+
+def declination(value: Any) -> float:
+    """Return degrees, from a number of degrees or from degrees, minutes and seconds."""
+    degrees = _degrees(value, "dec", 1.0, "+29:24:04")
+    if abs(degrees) > 90:
+        raise InputError(f"dec must lie between -90 and 90 degrees, not {value}.")
+    return degrees
+
+
+def _degrees(value: Any, what: str, degrees_per_unit: float, example: str) -> float:
+    if not isinstance(value, str):
+        return as_float(value, "deg", what)
+    text = unicodedata.normalize("NFKC", value).strip().replace("−", "-").replace(",", ".")
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
+        return float(text)
+    if match := _SEXAGESIMAL.fullmatch(text):
+        sign, whole, mark, minutes, seconds = match.groups(default="0")
+        if float(minutes) < 60 and float(seconds) <= 60:
+            size = int(whole) + float(minutes) / 60 + float(seconds) / 3600
+            return (-size if sign == "-" else size) * (1.0 if mark in "d°" else degrees_per_unit)
+    raise InputError(f"{what} must be in degrees or written like {example}, not {value!r}.")
+
+
+def heliocentric_correction(jd: Array, ra: float, dec: float) -> Array:
+    """Return HJD − JD in days, for a star at ``ra`` and ``dec`` in degrees.
+
+    The Earth's place comes from astropy's built-in ephemeris, so nothing is downloaded. The
+    observer is put at the Earth's centre, which errs by 0.02 s at most.
+    """
+    from astropy.coordinates import get_body_barycentric
+    from astropy.time import Time
+
+    steps = np.unique(np.floor(jd / _NODE_SPACING))
+    nodes = np.union1d(steps, steps + 1) * _NODE_SPACING
+    # The minute between UTC and TDB moves the correction by 0.01 s, and ignoring it spares
+    # the table of leap seconds.
+    epochs = Time(nodes, format="jd", scale="tdb")
+    with warnings.catch_warnings():
+        # The ephemeris warns before 1900, where it is still far better than is needed here.
+        warnings.filterwarnings("ignore", message=".*epv00.*")
+        earth = get_body_barycentric("earth", epochs, ephemeris="builtin")
+        sun = get_body_barycentric("sun", epochs, ephemeris="builtin")
+    alpha, delta = math.radians(ra), math.radians(dec)
+    towards_star = np.array(
+        [math.cos(delta) * math.cos(alpha), math.cos(delta) * math.sin(alpha), math.sin(delta)]
+    )
+    light_time = towards_star @ (earth - sun).xyz.to_value("au") * _AU_IN_LIGHT_DAYS
+    return np.interp(jd, nodes, light_time)

@@ -1,7 +1,10 @@
-"""A table as it was read, before any column has a meaning."""
+"""A table as it was read, before any column has a meaning.
+
+Every format becomes a `Sheet`: those in memory here, and files in `formats` and `delimited`.
+"""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,14 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.io.tables.cells import (
-    UNIT_FACTORS,
-    key,
-    listing,
-    parse_number,
-    split_unit,
-    star_key,
-)
+from bayes_ipbw.io.text import UNIT_FACTORS, key, listing, parse_number, split_unit, star_key
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import InputError
 
@@ -53,6 +49,8 @@ class Sheet:
     ----------
     headings, units
         One for each column; empty where the table gives none.
+    columns
+        Until `unpacked`, a cell may hold a whole series.
     lines
         Each row's line in the file, or its number in a table that is not ``plain_text``.
     preamble
@@ -167,7 +165,8 @@ class Sheet:
         joined = "\n".join(texts)
         if "_" not in joined and (self.decimal == "." or "." not in joined):
             try:
-                values = np.array([float(text.replace(self.decimal, ".")) for text in texts])
+                pointed = texts if self.decimal == "." else [t.replace(",", ".") for t in texts]
+                values = np.fromiter(map(float, pointed), np.float64, len(texts))
                 return Numbers(values, np.zeros(len(texts), dtype=bool))
             except ValueError:
                 pass
@@ -194,7 +193,12 @@ class Sheet:
         labels, codes = self.labels(column)
         return np.array([label.lower() in texts for label in labels], dtype=bool)[codes]
 
-    def take(self, rows: Mask) -> "Sheet":
+    def texts(self, column: int) -> list[str]:
+        """Return a column's cells as text."""
+        labels, codes = self.labels(column)
+        return [labels[code] for code in codes]
+
+    def take(self, rows: Mask | NDArray[np.intp]) -> "Sheet":
         """Return some of the rows."""
         return replace(
             self, columns=[cells[rows] for cells in self.columns], lines=self.lines[rows]
@@ -229,3 +233,147 @@ class Sheet:
                 "empty, and the table holds several stars. Name the star in every row."
             )
         return self.take(np.array([star == wanted for star in keys])[codes]), stars[wanted]
+
+
+def is_table(source: Any) -> bool:
+    """Tell a sheet, an astropy table or a pandas DataFrame, without importing either library."""
+    is_astropy = hasattr(source, "colnames") and hasattr(source, "itercols")
+    return is_astropy or _is_frame(source) or isinstance(source, Sheet)
+
+
+def _is_frame(source: Any) -> bool:
+    return hasattr(source, "isna") and hasattr(source, "columns")
+
+
+def from_table(table: Any, source: str) -> Sheet:
+    """Return the sheet of an astropy table or a DataFrame."""
+    check_rows(len(table), source)
+    if _is_frame(table):
+        return _from_frame(table, source)
+    columns = {}
+    for name in table.colnames:
+        column = table[name]
+        if hasattr(column, "jd"):
+            is_interval = type(column).__name__ == "TimeDelta"
+            columns[name] = column.to_value("d") if is_interval else column.jd
+        elif hasattr(column, "dtype"):
+            columns[name] = column
+    return replace(
+        from_columns(source, list(columns), list(columns.values())),
+        units=[str(getattr(c, "unit", None) or "").replace(" ", "") for c in columns.values()],
+        descriptions={
+            column: str(table[name].info.description or "") for column, name in enumerate(columns)
+        },
+        preamble="\n".join(
+            f"{name} = {value}" for name, value in table.meta.items() if isinstance(value, str)
+        ),
+    )
+
+
+def _from_frame(frame: Any, source: str) -> Sheet:
+    named = [name for name in frame.index.names if name and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    columns = []
+    for _, column in frame.items():
+        plain = isinstance(column.dtype, np.dtype) and column.dtype.kind != "M"
+        cells = column.to_numpy(dtype=None if plain else object)
+        columns.append(np.ma.array(cells, mask=column.isna().to_numpy()))
+    return from_columns(source, [name if isinstance(name, str) else "" for name in frame], columns)
+
+
+def from_columns(source: str, headings: list[str], columns: Sequence[Any]) -> Sheet:
+    """Return the sheet of arrays of any type, masked or not."""
+    cells = [_series(column) if _has_series(column) else _plain(column) for column in columns]
+    lines = np.arange(1, len(cells[0]) + 1 if cells else 1, dtype=np.int64)
+    return Sheet(source, headings, [""] * len(headings), cells, lines)
+
+
+def _has_series(column: Any) -> bool:
+    return any(np.ndim(cell) > 0 for cell in column[: 20 if column.dtype.kind == "O" else 1])
+
+
+def _series(cells: Collection[Any]) -> NDArray[np.object_]:
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def _plain(column: Any) -> NDArray[Any]:
+    """Return an array as numbers or text, with NaN or "" where it is masked."""
+    cells = np.asarray(getattr(column, "unmasked", column))
+    mask = np.asarray(getattr(column, "mask", False))
+    if cells.dtype.kind == "f":
+        return np.where(mask, np.nan, cells)
+    if cells.dtype.kind in "biu" and not mask.any():
+        return cells
+    if cells.dtype.kind == "S":
+        cells = np.char.decode(cells, "utf-8", "replace")
+    text = cells.astype(TEXT)
+    text[np.broadcast_to(mask, text.shape)] = ""
+    return text
+
+
+def stacked(sheets: Sequence[Sheet]) -> Sheet:
+    """Return the rows of sheets that have the same columns, one after another."""
+    return replace(
+        sheets[0],
+        columns=[_joined(parts) for parts in zip(*(s.columns for s in sheets), strict=True)],
+        lines=np.concatenate([sheet.lines for sheet in sheets]),
+        remarks=tuple(dict.fromkeys(remark for sheet in sheets for remark in sheet.remarks)),
+    )
+
+
+def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Join the parts of a column, as text if some are text and others numbers."""
+    kinds = {part.dtype.kind for part in parts}
+    common = object if "O" in kinds else TEXT if "T" in kinds else None
+    return np.concatenate([part.astype(common) for part in parts] if common else parts)
+
+
+def unpacked(sheet: Sheet, verbatim: bool) -> Sheet:
+    """Give each epoch a row, where cells hold a star's whole series.
+
+    Unless the sheet is to stay ``verbatim``, text such as ``[1.5,2.5]`` is a series too.
+    """
+    sheet = sheet if verbatim else _with_arrays_parsed(sheet)
+    columns = sheet.columns
+    series = [c for c in columns if c.dtype.kind == "O" and 1 in map(np.ndim, c[:20])]
+    if len(series) < 2:  # One alone, such as a spectrum, is no light curve.
+        blank = np.full(len(sheet), np.nan)
+        return replace(sheet, columns=[blank if c.dtype.kind == "O" else c for c in columns])
+    sizes = [int(np.size(cell)) for cell in series[0]]
+    check_rows(sum(sizes), sheet.source)
+    columns = [_spread(cells, sizes) for cells in columns]
+    return replace(sheet, columns=columns, lines=np.repeat(sheet.lines, sizes))
+
+
+def _spread(cells: NDArray[Any], sizes: list[int]) -> NDArray[Any]:
+    """Return a column with one value an epoch; a series of another length gives empty ones."""
+    if cells.dtype.kind != "O":
+        return np.repeat(cells, sizes)
+    return _joined(
+        [
+            _plain(cell) if np.shape(cell) == (size,) else np.full(size, "", dtype=TEXT)
+            for cell, size in zip(cells, sizes, strict=True)
+        ]
+    )
+
+
+def _with_arrays_parsed(sheet: Sheet) -> Sheet:
+    texts = {column: cells for column, cells in enumerate(sheet.columns) if cells.dtype.kind == "T"}
+    packed = [column for column, cells in texts.items() if any(map(_is_array, cells[:5].tolist()))]
+    if len(packed) < 3:
+        return sheet
+    check_rows(int(np.strings.count(texts[packed[0]], ",").sum()), sheet.source)
+    columns = list(sheet.columns)
+    for column, cells in texts.items():
+        if column in packed or np.strings.startswith(cells, "[").any():
+            columns[column] = _series([_items(cell) for cell in cells.tolist()])
+    return replace(sheet, columns=columns, decimal=".")
+
+
+def _is_array(cell: str) -> bool:
+    return cell[:1] in "[(" and cell[-1:] in "])" and bool(re.search(r"[\s,]", cell))
+
+
+def _items(cell: str) -> NDArray[Any]:
+    inside = cell.strip("[]() ").replace('"', "").replace("'", "")
+    return np.strings.strip(np.array(inside.split("," if "," in inside else None), dtype=TEXT))

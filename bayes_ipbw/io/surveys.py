@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.bands import SYSTEMS_IN_NAMES
-from bayes_ipbw.io.photometry.columns.roles import CLOCKS, Labels, Role, classify
-from bayes_ipbw.io.tables.cells import key, split_unit
-from bayes_ipbw.io.tables.sheet import Sheet
+from bayes_ipbw.io.bands import SYSTEMS_IN_NAMES
+from bayes_ipbw.io.headings import CLOCKS, Labels, Role, classify
+from bayes_ipbw.io.sheet import Sheet
+from bayes_ipbw.io.text import key, split_unit
 from bayes_ipbw.support.arrays import Mask
 
 _BROKER_PREFIX = re.compile(r"(?i)^[idr]:")  # as in Fink's i:magpsf

@@ -1,4 +1,4 @@
-"""Which columns of a table make up each series of magnitudes."""
+"""Which columns of a table hold what, and which of them make up each series of magnitudes."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,19 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.columns.roles import (
-    KINDS,
-    Clock,
-    Labels,
-    Role,
-    classify,
-    clock_of,
-    differential_role,
-)
-from bayes_ipbw.io.photometry.columns.surveys import Survey, header_keys, surveys
-from bayes_ipbw.io.tables.cells import JANSKYS, key, listing, split_unit
-from bayes_ipbw.io.tables.header import Recogniser
-from bayes_ipbw.io.tables.sheet import Sheet
+from bayes_ipbw.io.delimited import Recogniser
+from bayes_ipbw.io.headings import KINDS, Clock, Labels, Role, classify, clock_of, differential_role
+from bayes_ipbw.io.sheet import Sheet
+from bayes_ipbw.io.surveys import Survey, header_keys, surveys
+from bayes_ipbw.io.text import JANSKYS, key, listing, split_unit
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
