@@ -313,7 +313,7 @@ class _Table:
 
 def _are_nines(values: Array) -> Mask:
     """Mark numbers such as −99 and 9.999, with which tables fill a gap."""
-    return np.isclose(np.abs(values)[:, None], _NINES, rtol=1e-7, atol=0).any(axis=1)
+    return np.isclose(np.abs(values)[:, None], _NINES, rtol=1e-7, atol=0).sum(axis=1) > 0
 
 
 # STUB: everything from here on belongs to the terms of the likelihood.

@@ -1,0 +1,3 @@
+"""STUB"""
+
+from bayes_ipbw.io.points import Photometry  # noqa: F401
