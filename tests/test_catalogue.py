@@ -15,9 +15,10 @@ from astropy.table import Table, vstack
 from support import KNOWN, MAIN, ROOT, shifted, write_stars
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.io import formats
 from bayes_ipbw.sampling import importance
 from bayes_ipbw.support import files
-from bayes_ipbw.survey import batch, long_table, records, stores
+from bayes_ipbw.survey import batch, records, stores
 from bayes_ipbw.survey.listed import listed_stars
 from bayes_ipbw.survey.stores import star_records
 
@@ -147,7 +148,7 @@ def test_the_records_of_a_format_1_batch():
 
 @pytest.mark.parametrize("kind", ["csv", "ecsv", "parquet", "memory"])
 def test_a_long_table_gives_what_the_files_give(kind, long, listing, out, tmp_path, monkeypatch):
-    monkeypatch.setattr(long_table, "_BLOCK_CELLS", 400)
+    monkeypatch.setattr(formats, "_BLOCK_CELLS", 400)
     table = tmp_path / f"long.{kind}"
     if kind == "parquet":
         table.mkdir()

@@ -19,9 +19,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from bayes_ipbw.io.means import MeanTable
-from bayes_ipbw.io.starlist import StarEntry
-from bayes_ipbw.io.tables.cells import star_key
+from bayes_ipbw.io.long_table import PIECE, LongTable, Piece
+from bayes_ipbw.io.starlist import MeanTable, StarEntry
+from bayes_ipbw.io.text import star_key
 from bayes_ipbw.lightcurves.prepare import build_star
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import OUTPUTS, SUMMARY, Outcome, Result, check_folder, from_stored
@@ -37,7 +37,6 @@ from bayes_ipbw.support.messages import InputError, printable
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey import catalogue, history
 from bayes_ipbw.survey.listed import Choices, Job, Plan, Worklist, listed_stars
-from bayes_ipbw.survey.long_table import PIECE, LongTable, Piece
 from bayes_ipbw.survey.records import catalogue_row, failed_row, star_record
 from bayes_ipbw.survey.stores import Folders, Shards, Stored
 from bayes_ipbw.survey.workers import attempt, check_jobs, progress_bar, run_tasks

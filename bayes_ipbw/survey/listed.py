@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from bayes_ipbw._version import __version__
-from bayes_ipbw.io.means import MeanTable, read_means
+from bayes_ipbw.io.long_table import LongTable, Piece
+from bayes_ipbw.io.phased import read_velocities
 from bayes_ipbw.io.photometry import ReadOptions
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.starlist import StarEntry, read_star_list
-from bayes_ipbw.io.tables.cells import MISSING, parse_number
-from bayes_ipbw.io.tables.typed import is_table
-from bayes_ipbw.io.velocities import read_velocities
+from bayes_ipbw.io.sheet import is_table
+from bayes_ipbw.io.starlist import MeanTable, StarEntry, read_means, read_star_list
+from bayes_ipbw.io.text import MISSING, parse_number
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import (
     KNOWN_OPTIONS,
@@ -30,7 +30,6 @@ from bayes_ipbw.model.settings import Settings, resolve
 from bayes_ipbw.pulsators import DEFAULT, names_a_type
 from bayes_ipbw.results.run_format import encode_settings
 from bayes_ipbw.support.messages import InputError, Notice, warn
-from bayes_ipbw.survey.long_table import LongTable, Piece
 from bayes_ipbw.survey.workers import attempt
 
 LEAST_PARALLAX_SIGMA = 3.0

@@ -46,7 +46,7 @@ def batch_page(summary: BatchSummary) -> Page:
     if len(shown) < len(rows):
         blocks.append(f"These are the first {len(shown)} stars. catalogue.ecsv has them all.")
     if any(row.prior_dominated for row in rows):
-        blocks.append(f"{DAGGER} Set mostly by the prior on mass.")
+        blocks.append(f"{DAGGER} Set mostly by the prior on mass or on temperature.")
     hint = (
         "Click a heading to sort. A name links to the star's report, or to its numbers if it has "
         "none: run the batch again with --reports to make them all, without refitting."
