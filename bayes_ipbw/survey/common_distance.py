@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.populations.distance import Candidate  # noqa
