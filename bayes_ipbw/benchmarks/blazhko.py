@@ -1,4 +1,4 @@
-"""Blazhko stars as they are observed: real ones, simulated ones on real times, and steady ones.
+"""``blazhko``: real modulated stars, simulated ones on real times, and steady ones.
 
 The first list's modulated stars are sampled. All others take the Gaussian at the optimum.
 """
@@ -12,7 +12,7 @@ from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.modulation.search import nights
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.discrepancy import settled_posterior
+from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.model.modulated import CHANGING, Nodes
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
@@ -26,7 +26,6 @@ from bayes_ipbw.pipeline.modulated_run import (
 )
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.results.one_star import BlazhkoSummary, Change
-from bayes_ipbw.sampling.sampler import derive_all
 from bayes_ipbw.simulation.model_star import Design, ModelStar
 from bayes_ipbw.simulation.observe import modulated_magnitudes
 from bayes_ipbw.support.arrays import Array
@@ -34,33 +33,45 @@ from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices
 
 DEPTHS, LARGEST_CHANGE = (0.1, 0.3), 0.03
-_DRAWS = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class QuickRun:
-    """Draws from the Gaussian at a modulated star's optimum."""
+def blazhko_tables(stars: str, also: str | None, calibration: str | None, count: int) -> Iterator[Table]:
+    """``stars`` has the column ``modulated``; ``also`` lists more, with ``blazhko_period``."""
+    choices = Choices.of({"calibration": calibration, "seed": 1})
+    settings, entries = choices.settings, read_star_list(stars)
+    marked = [entry for entry in entries if entry.extra.get("modulated") == "1"]
+    if not marked:
+        raise InputError(f"No star of {stars} has a 1 in the column `modulated`.")
+    read, found = {}, {}
+    listed = {entry.name: entry for entry in marked}
+    for name, entry in listed.items():
+        read[name] = choices.star(entry)
+        found[name] = run_blazhko(read[name], settings, None, None, False)[0]
+    yield from _real(found, listed)
+    if also:
+        yield _further(read_star_list(also), choices)
 
-    star: ModulatedStar
-    draws: dict[str, Array]
+    types = {entry.extra.get("type") for entry in marked}
+    alike = [e for e in entries if e.name not in listed and e.extra.get("type") in types]
+    steady = [choices.star(entry) for entry in alike]
+    modulated = [(read[entry.name], found[entry.name]) for entry in marked]
+    yield _steady(steady, [one.modulation.period for _, one in modulated], settings)
+    yield _simulated(modulated, steady, settings, count)
 
-    @classmethod
-    def of(cls, star: Star, settings: Settings, period: float | None = None) -> "QuickRun":
-        followed = follow_modulation(star, period)
-        nodes = Nodes(followed.mean, followed.curves, settings)
-        model = build_star_model(followed.mean, settings)
-        posterior, (best, *_) = settled_posterior(model, settings, nodes)
-        rng = np.random.default_rng(0)
-        scores = rng.multivariate_normal(best.scores, best.covariance, _DRAWS, method="eigh")
-        return cls(followed, derive_all(posterior.quantities, posterior.space.from_scores(scores)))
 
-    def change(self, name: str) -> Change:
-        return judge_change(self.draws[f"{name}_nodes"], self.star.phases(), self.star)
+def follow_and_fit(
+    star: Star, settings: Settings, period: float | None = None
+) -> tuple[ModulatedStar, Fit]:
+    """Return a star's modulation, and the Gaussian fit through it."""
+    followed = follow_modulation(star, period)
+    nodes = Nodes(followed.mean, followed.curves, settings)
+    model = build_star_model(followed.mean, settings)
+    return followed, infer(model, settings, "gaussian", nodes=nodes)
 
-    def departures(self, name: str, time: Array) -> Array:
-        """Return (draws, times): the fractional departure from the mean over the modulation."""
-        nodes = self.draws[f"{name}_nodes"] / self.draws[name][:, None] - 1
-        return harmonics.resample(nodes, self.star.modulation.phase(time))
+
+def changes(followed: ModulatedStar, fit: Fit) -> dict[str, Change]:
+    """Judge the change of each quantity through the modulation."""
+    return {q: judge_change(fit.values[f"{q}_nodes"], followed.phases(), followed) for q in CHANGING}
 
 
 def _cell(change: Change) -> str:
@@ -70,7 +81,7 @@ def _cell(change: Change) -> str:
 
 
 def _real(found: dict[str, BlazhkoSummary], known: dict[str, StarEntry]) -> Iterator[Table]:
-    rows, changes = [], []
+    rows, swings = [], []
     for name, one in found.items():
         distance, truth = one.posterior["distance"], known[name].distance
         error = (distance.high - distance.low) / 2 / distance.median
@@ -86,25 +97,25 @@ def _real(found: dict[str, BlazhkoSummary], known: dict[str, StarEntry]) -> Iter
                 " ".join(notice.code for notice in one.warnings),
             ]
         )
-        changes.append([name, f"{one.modulation.depth:.0%}", *map(_cell, one.changes.values())])
+        swings.append([name, f"{one.modulation.depth:.0%}", *map(_cell, one.changes.values())])
     header = ["star", "period (d)", "converged", "distance (pc)", "from the listed", "warnings"]
     yield Table(header, rows, "Modulated stars")
     title = "Highest minus lowest (%), and the phase of the highest; * is significant"
-    yield Table(["star", "amplitude ±", *CHANGING], changes, title)
+    yield Table(["star", "amplitude ±", *CHANGING], swings, title)
 
 
 def _further(entries: list[StarEntry], choices: Choices) -> Table:
     rows = []
     for entry in entries:
         given = float(entry.extra.get("blazhko_period") or 0) or None
-        run = QuickRun.of(choices.star(entry), choices.settings, given)
-        distance, period = run.draws["distance"], run.star.modulation.period
+        followed, fit = follow_and_fit(choices.star(entry), choices.settings, given)
+        distance, period = fit.values["distance"], followed.modulation.period
         rows.append(
             [
                 *(entry.name, f"{period:.1f}"),
                 f"{np.median(distance):.0f} ± {distance.std() / distance.mean():.1%}",
-                *(_cell(run.change(name)) for name in CHANGING),
-                " ".join(notice.code for notice in run.star.notices),
+                *map(_cell, changes(followed, fit).values()),
+                " ".join(notice.code for notice in followed.notices),
             ]
         )
     header = ["star", "period (d)", "distance (pc)", *CHANGING, "warnings"]
@@ -148,7 +159,7 @@ def _trial(
     rows = np.array([model.bands.index(band) for band in data.bands])[data.band]
     points = replace(data, mag=mags[rows, np.arange(len(data))] + noise)
     known = StarInputs(like.period, like.feh, like.feh_err, like.ebv, like.ebv_err, like.type)
-    run = QuickRun.of(build_star(Source("simulated", points), known), settings)
+    followed, fit = follow_and_fit(build_star(Source("simulated", points), known), settings)
 
     # One cycle in the middle of the data, where an error in the period matters least.
     time = np.median(data.time) + period * np.arange(-2, 3) / 5
@@ -165,7 +176,8 @@ def _trial(
         )
         teff.append(model.solve(at)[1]["teff"])
     true["teff"] = harmonics.project(np.array(teff) / np.mean(teff), 1)[1] * cosine
-    drawn = {name: run.departures(name, time) for name in CHANGING}
+    nodes = {q: fit.values[f"{q}_nodes"] / fit.values[q][:, None] - 1 for q in CHANGING}
+    drawn = {q: harmonics.resample(nodes[q], followed.modulation.phase(time)) for q in CHANGING}
     return np.array([[(drawn[q] < true[q]).mean(axis=0), drawn[q].std(axis=0)] for q in CHANGING])
 
 
@@ -202,50 +214,34 @@ def _simulated(
 def _steady(stars: list[Star], periods: list[float], settings: Settings) -> Table:
     rows = []
     for title, given in (("searched", [None]), ("a modulated star's", periods)):
-        runs, refused = {}, []
+        found, seen, refused = {}, [], []
         for index, star in enumerate(stars):
             try:
-                runs[star.name] = QuickRun.of(star, settings, given[index % len(given)])
+                followed, fit = follow_and_fit(star, settings, given[index % len(given)])
             except InputError:
                 refused.append(star.name)
-        seen = [
-            f"{name} ({run.star.modulation.period:.1f} d)"
-            for name, run in runs.items()
-            if run.star.modulation.detected
-        ]
+                continue
+            found[star.name] = changes(followed, fit)
+            if followed.modulation.detected:
+                seen.append(f"{star.name} ({followed.modulation.period:.1f} d)")
         for quantity in CHANGING:
-            changes = {name: run.change(quantity) for name, run in runs.items()}
-            over = [name for name, change in changes.items() if change.sigma > SIGNIFICANT_SIGMA]
+            own = {name: each[quantity] for name, each in found.items()}
+            over = [name for name, change in own.items() if change.sigma > SIGNIFICANT_SIGMA]
             rows.append(
                 [
-                    *(title, str(len(runs)), " ".join(refused), ", ".join(seen), quantity),
-                    str(sum(change.p_value < 0.05 for change in changes.values())),
-                    " ".join(name + "*" * changes[name].significant for name in over),
+                    *(title, str(len(found)), " ".join(refused), ", ".join(seen), quantity),
+                    str(sum(change.p_value < 0.05 for change in own.values())),
+                    " ".join(name + "*" * own[name].significant for name in over),
                 ]
             )
     header = ["period", "fitted", "refused", "modulated", "change of", "p < 0.05", "over 3σ"]
     return Table(header, rows, "Stars listed as steady; * is significant")
 
 
-def tables(stars: str, also: str | None, calibration: str | None, count: int) -> Iterator[Table]:
-    """``stars`` has the column ``modulated``; ``also`` lists more, with ``blazhko_period``."""
-    choices = Choices.of({"calibration": calibration, "seed": 1})
-    settings, entries = choices.settings, read_star_list(stars)
-    marked = [entry for entry in entries if entry.extra.get("modulated") == "1"]
-    if not marked:
-        raise InputError(f"No star of {stars} has a 1 in the column `modulated`.")
-    read, found = {}, {}
-    listed = {entry.name: entry for entry in marked}
-    for name, entry in listed.items():
-        read[name] = choices.star(entry)
-        found[name] = run_blazhko(read[name], settings, None, None, False)[0]
-    yield from _real(found, listed)
-    if also:
-        yield _further(read_star_list(also), choices)
+class QuickRun:  # STUB: tests/test_blazhko.py can call follow_and_fit and changes
+    def __init__(self, star, fit):  # type: ignore
+        self.star, self.change = star, changes(star, fit).get
 
-    types = {entry.extra.get("type") for entry in marked}
-    alike = [e for e in entries if e.name not in listed and e.extra.get("type") in types]
-    steady = [choices.star(entry) for entry in alike]
-    modulated = [(read[entry.name], found[entry.name]) for entry in marked]
-    yield _steady(steady, [one.modulation.period for _, one in modulated], settings)
-    yield _simulated(modulated, steady, settings, count)
+    @classmethod
+    def of(cls, *arguments):  # type: ignore
+        return cls(*follow_and_fit(*arguments))

@@ -1,24 +1,29 @@
-"""How fast one star is fitted, against other samplers and against a bare import."""
+"""``speed``: how fast one star is fitted, against other samplers and against a bare import.
 
+It needs a Unix, for the peak memory of whole processes.
+"""
+
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks import samplers
-from bayes_ipbw.benchmarks.processes import PROGRAM, warm
 from bayes_ipbw.calibration.calibrators import read_calibrators
 from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.pipeline.run import run_chains, sample_star
+from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.report.blocks import Table
+from bayes_ipbw.sampling.sampler import Chains
 from bayes_ipbw.simulation.observe import LIGHT_CURVES
 from bayes_ipbw.survey.listed import Choices
 
@@ -28,28 +33,54 @@ USUAL_POINTS = 500
 _KNOWN: dict[str, Any] = {"period": 0.55, "feh": -1.5, "ebv": 0.05}
 _FLAGS = [item for name, value in _KNOWN.items() for item in (f"--{name}", value)]
 
+PROGRAM = ("-m", "bayes_ipbw")
 
-def _samplers(title: str, star: Star, model: str) -> Table:
-    settings = Settings(model=model, seed=0)
-    posterior, modes = settled_posterior(build_star_model(star, settings), settings)
-    start = samplers.starts(run_chains(posterior, modes))
-    found = {"bayes-ipbw": samplers.default(posterior)}
-    stretch = samplers.stretch(posterior, start)
-    found["stretch, vectorised"], found["stretch, one walker a call"] = stretch
-    rates = {name: size / seconds for name, (size, seconds) in found.items()}
-    rows = [
-        [
-            name,
-            f"{size:.0f}",
-            f"{seconds:.1f}",
-            f"{rates[name]:.1f}",
-            f"{rates['bayes-ipbw'] / rates[name]:.0f}x",
-        ]
-        for name, (size, seconds) in found.items()
-    ]
-    return Table(
-        ["sampler", "lowest ESS", "s", "ESS/s", "our lead"], rows, f"{title}, {model} model"
-    )
+# A process inherits its parent's peak memory, so a small one must start it and do the measuring.
+_METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+done = subprocess.run([sys.executable, *sys.argv[1:]], capture_output=True)
+if done.returncode not in (0, 3):  # A batch goes on past a star that does not converge.
+    sys.exit(done.stderr.decode()[-2000:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+peak = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(time.perf_counter() - began, peak, used.ru_utime + used.ru_stime)
+"""
+
+
+class Cost(NamedTuple):
+    """The time on the clock, the largest process's peak, and the CPU time of all processes."""
+
+    seconds: float
+    megabytes: float
+    cpu_seconds: float
+
+
+def cost(*arguments: object, code: Path | None = None) -> Cost:
+    """Run Python with some arguments, on the package in the folder ``code`` if that is given."""
+    command = [sys.executable, "-c", _METER, *map(str, arguments)]
+    env = os.environ | {"PYTHONPATH": str(code)} if code else None
+    found = subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=code, env=env)
+    return Cost(*map(float, found.stdout.split()))
+
+
+def _warm(*arguments: object, repeats: int = 5) -> Cost:
+    """Return the median cost, after one run that fills the caches."""
+    runs = [cost(*arguments) for _ in range(repeats + 1)][1:]
+    return Cost(*map(median, zip(*runs, strict=True)))
+
+
+def speed_tables(stars: str | None) -> Iterator[Table]:
+    reference = _warm("-W", "ignore", "-c", REFERENCE).seconds
+    yield Table(["reference", "s"], [[REFERENCE, f"{reference:.2f}"]])
+    with TemporaryDirectory() as folder:
+        yield from _processes(Path(folder), reference)
+    if stars:
+        yield _real_stars(stars, reference)
+    simulated = ipbw.read_star(ipbw.simulate(scatter=True, seed=1).table, **_KNOWN)
+    yield _samplers("SW And", demo_star(), "calibrated")
+    yield _samplers("SW And", demo_star(), "paper")
+    yield _samplers("A simulated star", simulated, "calibrated")
 
 
 def _processes(folder: Path, reference: float) -> Iterator[Table]:
@@ -68,23 +99,34 @@ def _processes(folder: Path, reference: float) -> Iterator[Table]:
             for n in (10, 100)
         },
     }
-    timed = {name: warm(*PROGRAM, *arguments) for name, arguments in commands.items()}
-    rows = [[n, f"{s:.2f}", f"{s / reference:.2f}x", f"{mb:.0f}"] for n, (s, mb) in timed.items()]
+    timed = {name: _warm(*PROGRAM, *arguments) for name, arguments in commands.items()}
+    rows = [
+        [name, f"{own.seconds:.2f}", f"{own.seconds / reference:.2f}x", f"{own.megabytes:.0f}"]
+        for name, own in timed.items()
+    ]
     yield Table(["command", "s", "against the import", "peak MB"], rows, "Whole processes")
-    ratio = timed["fit"][0] / timed["fit --no-report"][0]
+    ratio = timed["fit"].seconds / timed["fit --no-report"].seconds
     yield Table(["the report", "ratio"], [["fit, against fit --no-report", f"{ratio:.2f}x"]])
+    yield _against_points(stars)
 
+
+def _chains(fit: Fit) -> Chains:
+    assert fit.draws.chains
+    return fit.draws.chains
+
+
+def _against_points(stars: dict[int, Path]) -> Table:
     settings = Settings()
     star_models = {n: build_star_model(ipbw.read_star(stars[n], **_KNOWN), settings) for n in stars}
     seconds: dict[int, list[float]] = {factor: [] for factor in stars}
     for seed in range(11):  # in turn, so that a change of load hits all alike
         for factor, prepared in star_models.items():
-            seconds[factor].append(sample_star(prepared, replace(settings, seed=seed)).seconds)
+            seconds[factor].append(_chains(infer(prepared, replace(settings, seed=seed))).seconds)
     rows = [
         [str(3 * USUAL_POINTS * n), f"{median(s):.2f}", f"{median(s) / median(seconds[1]):.2f}x"]
         for n, s in seconds.items()
     ]
-    yield Table(["points", "sampling, s", "ratio"], rows, "Sampling against the number of points")
+    return Table(["points", "sampling, s", "ratio"], rows, "Sampling against the number of points")
 
 
 def _real_stars(source: str, reference: float) -> Table:
@@ -104,14 +146,17 @@ def _real_stars(source: str, reference: float) -> Table:
     return Table([*header, "slowest fit, s"], rows, "The listed stars")
 
 
-def tables(stars: str | None) -> Iterator[Table]:
-    reference = warm("-W", "ignore", "-c", REFERENCE)[0]
-    yield Table(["reference", "s"], [[REFERENCE, f"{reference:.2f}"]])
-    with TemporaryDirectory() as folder:
-        yield from _processes(Path(folder), reference)
-    if stars:
-        yield _real_stars(stars, reference)
-    simulated = ipbw.read_star(ipbw.simulate(scatter=True, seed=1).table, **_KNOWN)
-    yield _samplers("SW And", demo_star(), "calibrated")
-    yield _samplers("SW And", demo_star(), "paper")
-    yield _samplers("A simulated star", simulated, "calibrated")
+def _samplers(title: str, star: Star, model: str) -> Table:
+    settings = Settings(model=model, seed=0)
+    fit = infer(build_star_model(star, settings), settings)
+    found = {"bayes-ipbw": samplers.default(fit.posterior)}
+    stretch = samplers.stretch(fit.posterior, samplers.starts(_chains(fit)))
+    found["stretch, vectorised"], found["stretch, one walker a call"] = stretch
+    rates = {name: size / seconds for name, (size, seconds) in found.items()}
+    ours = rates["bayes-ipbw"]
+    rows = [
+        [name, f"{size:.0f}", f"{seconds:.1f}", f"{rates[name]:.1f}", f"{ours / rates[name]:.0f}x"]
+        for name, (size, seconds) in found.items()
+    ]
+    header = ["sampler", "lowest ESS", "s", "ESS/s", "our lead"]
+    return Table(header, rows, f"{title}, {model} model")

@@ -1,31 +1,33 @@
-"""``validate``: every method's distances and intervals against known distances."""
+"""``validate``: every method's distances and intervals against known distances.
+
+No star is tested on a calibration that has seen it. Either each star is held out, and sampled by
+emcee; or each cluster, galaxy and survey is held out whole. That is for lists of many stars, so
+its fits are the Gaussians at their optima.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from bayes_ipbw.calibration import metrics, systems
-from bayes_ipbw.calibration.baselines import BASELINES, score_baseline
+from bayes_ipbw.calibration import scores
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,
     in_standard_bands,
     read_classes,
     with_distances,
 )
-from bayes_ipbw.calibration.learning import FOLDS, CalibrationFit
+from bayes_ipbw.calibration.learning import SUBSETS, CalibrationFit
 from bayes_ipbw.calibration.velocity_test import velocity_test
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.calibration import Calibration
 from bayes_ipbw.model.classic import solve_classic, solved
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.model.systematics.calibration import Calibration
 from bayes_ipbw.outcomes import Outcome
-from bayes_ipbw.physics.quantities import MAIN
-from bayes_ipbw.pipeline.run import sample_star
+from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import (
     MethodScore,
@@ -33,9 +35,10 @@ from bayes_ipbw.results.many_stars import (
     SystemScore,
     TestedStar,
     ValidationSummary,
+    VelocityTest,
 )
 from bayes_ipbw.results.run_format import list_options
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
 from bayes_ipbw.survey.workers import progress_bar, run_tasks
@@ -43,152 +46,25 @@ from bayes_ipbw.survey.workers import progress_bar, run_tasks
 FREE_AMPLITUDE = 1.0
 """An error of a factor e on the velocity amplitude, which leaves no Baade-Wesselink signal."""
 
-Scores = dict[str, dict[str, Score]]
+FEWEST_IN_A_SYSTEM = 3
+
+Classes = dict[str, list[Calibrator]]
+"""The stars of each class, the commonest class first."""
+
+ByMethod = dict[str, dict[str, Score]]
+"""Each method's scores, by the name of the star."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """One star, and the fits to make of it."""
+@dataclass
+class _Findings:
+    """What the fits have given so far. Stars go by their names; ``stars`` has each one's scores."""
 
-    name: str
-    truth: ReferenceDistance
-    fits: dict[str, tuple[Star, Settings]]
-
-
-@single_threaded()
-def _try_star(trial: _Trial) -> dict[str, Score]:
-    found = {}
-    for method, (star, settings) in trial.fits.items():
-        model = build_star_model(star, settings)
-        if method == "classic":
-            solutions = solve_classic(model, settings)[0]
-            if distances := [s.quantities["distance"] for s in solved(solutions).values()]:
-                found[method] = metrics.score_range(distances, trial.truth)
-            continue
-        chains = sample_star(model, settings)
-        radius, mass, teff = (float(np.median(chains.derived[q])) for q in MAIN[1:])
-        score = metrics.score_draws(chains.derived["distance"], trial.truth)
-        found[method] = replace(
-            score, radius=radius, mass=mass, teff=teff, converged=chains.converged
-        )
-    return found
-
-
-def _variants(settings: Settings, variants: bool) -> dict[str, Settings]:
-    """Return the calibrated model's settings, by method."""
-    if not variants:
-        return {"calibrated": settings}
-    priors = {name: prior for name, prior in settings.priors.items() if name != "amplitude"}
-    return {
-        "calibrated": settings,
-        "no_mass_prior": settings.without_mass_prior(),
-        "no_priors": settings.without_mass_prior().without_temperature_prior(),
-        "free_amplitude": replace(settings, amplitude_err=FREE_AMPLITUDE, priors=priors),
-    }
-
-
-def _trials(
-    stars: dict[Calibrator, ReferenceDistance],
-    choices: Choices,
-    unseeing: dict[Calibrator, Calibration],
-    variants: bool,
-) -> Iterator[_Trial]:
-    for known, truth in stars.items():
-        star = known.star
-        settings = replace(choices.settings, seed=star_seed(choices.settings.seed, star.name))
-        fits = dict.fromkeys(("classic", "paper"), (star, settings.as_paper_model()))
-        if settings.model == "calibrated":
-            settings = replace(settings, calibration=unseeing.get(known, settings.calibration))
-            fits |= {method: (star, own) for method, own in _variants(settings, variants).items()}
-            if variants and set(star.pulsator.bands) <= set(star.curves):
-                fits["v_and_i"] = in_standard_bands(known, choices), settings
-        yield _Trial(star.name, truth, fits)
-
-
-def unseeing_calibrations(
-    stars: list[Calibrator], settings: Settings, afresh: bool
-) -> tuple[dict[Calibrator, Calibration], list[Notice]]:
-    """Return, for each star that the calibration has seen, the same one learned without it."""
-    if (calibration := settings.calibration_for(stars[0].star.pulsator)) is None:
-        return {}, []
-    seen = {k: t for k in stars if (t := calibration.teacher(k.name, k.model.signature))}
-    notices = []
-    if afresh or (seen and not calibration.folds):
-        fit = CalibrationFit(stars, settings)
-        if not afresh and fit.cannot_learn(without=stars[:1]):
-            message = (
-                f"The calibration has seen {', '.join(k.name for k in seen)}, and the list is too "
-                "short to learn another without each. The calibrated rows flatter the model."
-            )
-            return {}, [Notice("in-sample", message)]
-        if not afresh:
-            message = (
-                f"The calibration has seen {len(seen)} of these stars, and is too old a format to "
-                "take them out of. They test one that is learned from this list instead."
-            )
-            notices.append(Notice("other-calibration", message))
-        calibration = fit.calibration(folds=FOLDS)
-        taught = zip(fit.stars, calibration.teachers, strict=True)
-        seen = {known: teacher for known, teacher in taught if afresh or known in seen}
-    folds = [calibration.without(fold) for fold in range(len(calibration.folds))]
-    return {known: folds[teacher.fold or 0] for known, teacher in seen.items()}, notices
-
-
-def _each_unseeing(
-    classes: dict[str, list[Calibrator]], settings: Settings, afresh: bool, skipped: dict[str, str]
-) -> tuple[dict[Calibrator, Calibration], list[Notice]]:
-    """Do so class by class. A lesser class that is too few to learn from is skipped."""
-    unseeing: dict[Calibrator, Calibration] = {}
-    notices = []
-    for index, stars in enumerate(classes.values()):
-        try:
-            calibrations, doubts = unseeing_calibrations(stars, settings, afresh)
-        except InputError as error:
-            if index == 0:
-                raise
-            skipped |= {known.name: str(error) for known in stars}
-        else:
-            unseeing |= calibrations
-            notices += doubts
-    return unseeing, notices
-
-
-def _by_sampling(
-    trials: Iterator[_Trial], jobs: int | None, bar: tqdm, skipped: dict[str, str]
-) -> Scores:
-    found = {}
-    for trial, result in run_tasks(_try_star, trials, jobs):
-        if isinstance(result, Exception):
-            skipped[trial.name] = str(result)
-        else:
-            found[trial.name] = result
-        bar.update()
-    return found
-
-
-def _by_system(
-    stars: list[Calibrator], settings: Settings, variants: bool, bar: tqdm, skipped: dict[str, str]
-) -> tuple[Scores, list[SystemScore]]:
-    if settings.model != "calibrated":
-        raise InputError("--leave-one-system-out tests the calibrated model, not --model paper.")
-    fit = CalibrationFit(stars, settings)
-    skipped |= fit.skipped
-    found: Scores = {}
-    rows = []
-    for group, calibration in systems.held_out(fit):
-        if isinstance(calibration, str):
-            skipped |= {known.name: calibration for known in group}
-            continue
-        methods = _variants(replace(settings, calibration=calibration), variants)
-        for members in systems.by_system(list(with_distances(group))).values():
-            for method in [name for name in ("calibrated", "no_priors") if name in methods]:
-                fits = {known: systems.quick_fit(known.model, methods[method]) for known in members}
-                for known, truth in with_distances(members).items():
-                    found.setdefault(known.name, {})[method] = fits[known].score(truth)
-                if len(fits) >= systems.FEWEST_STARS:
-                    rows.append(systems.score_system(fits, method))
-            bar.update(len(members))
-    return found, rows
+    skipped: dict[str, str]
+    stars: dict[str, dict[str, Score]] = field(default_factory=dict)
+    fit_warnings: dict[str, tuple[Notice, ...]] = field(default_factory=dict)
+    held_out: set[str] = field(default_factory=set)
+    systems: list[SystemScore] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 @single_threaded()
@@ -226,69 +102,30 @@ def validate(
     """
     choices = Choices.of(options)
     choices = replace(choices, settings=choices.settings.seeded())
-    if choices.settings.cycle_data:
+    _refuse_conflicts(choices.settings, leave_one_out, leave_one_system_out)
+    classes, unusable = read_classes(stars, choices, jobs, progress)
+    listed = [known for own in classes.values() for known in own]
+    found = _Findings(unusable | {k.name: _why_untested(k) for k in listed if not k.truth})
+    commonest = [known.model for known in with_distances(next(iter(classes.values())))]
+    templates = None if velocities is None else velocity_test(commonest, velocities)
+    with progress_bar(len(with_distances(listed)), progress, "validating") as bar:
+        if leave_one_system_out:
+            for own in classes.values():
+                _test_systems(own, choices.settings, variants, found, bar)
+        else:
+            calibrations = _held_out_classes(classes, choices.settings, leave_one_out, found)
+            usable = [known for known in listed if known.name not in found.skipped]
+            _test_stars(_trials(usable, choices, calibrations, variants), jobs, found, bar)
+    return Outcome(_summary(classes, found, templates, choices.settings))
+
+
+def _refuse_conflicts(settings: Settings, leave_one_out: bool, leave_one_system_out: bool) -> None:
+    if settings.cycle_data:
         raise InputError("Diameters and temperatures belong to one star. Use `fit`.")
     if leave_one_out and leave_one_system_out:
         raise InputError("--leave-one-out and --leave-one-system-out are two tests. Choose one.")
-    classes, skipped = read_classes(stars, choices, jobs, progress)
-    listed = [known for own in classes.values() for known in own]
-    commonest = list(with_distances(next(iter(classes.values()))))
-    truths = with_distances(listed)
-    skipped |= {k.name: _why_untested(k) for k in listed if k not in truths}
-    tested = None if velocities is None else velocity_test([k.model for k in commonest], velocities)
-    rows: list[SystemScore] = []
-    found: Scores = {}
-    notices: list[Notice] = []
-    with progress_bar(len(truths), progress, "validating") as bar:
-        if leave_one_system_out:
-            for kind, own in classes.items():
-                scores, by_system = _by_system(own, choices.settings, variants, bar, skipped)
-                found |= scores
-                rows += [replace(row, type=kind) for row in by_system]
-            left_out = set(truths)
-        else:
-            unseeing, notices = _each_unseeing(classes, choices.settings, leave_one_out, skipped)
-            usable = {known: truth for known, truth in truths.items() if known.name not in skipped}
-            found = _by_sampling(_trials(usable, choices, unseeing, variants), jobs, bar, skipped)
-            left_out = set(unseeing)
-    if not (known := [k for k in truths if k.name in found]):
-        raise InputError(f"No star could be tested: {list(skipped.values())[-1]}")
-
-    names = [k.name for k in known]
-    methods: Scores = {}
-    for name in names:
-        for method, score in found[name].items():
-            methods.setdefault(method, {})[name] = score
-    # Across systems, one relation would mix bands and surveys; each system has its own.
-    tested_classes = {kind: [k for k in own if k in known] for kind, own in classes.items()}
-    baselines: Scores = {baseline: {} for baseline in BASELINES if not rows}
-    for baseline, own in product(baselines, tested_classes.values()):
-        baselines[baseline] |= score_baseline(own, baseline)
-    everything = {method: by_star for method, by_star in (methods | baselines).items() if by_star}
-    notices += skipped_notice(skipped)
-    if stuck := [n for n in names if any(s.converged is False for s in found[n].values())]:
-        message = f"SOME CHAINS DID NOT CONVERGE, for {', '.join(stuck)}. Raise --max-steps."
-        notices.append(Notice("not-converged", message))
-    pairs = [(m, b) for b in baselines for m in methods if {m, b} <= everything.keys()]
-    record = ValidationSummary(
-        stars=len(known),
-        left_out=len(left_out & set(known)),
-        methods=_overall(everything, known),
-        differences=[d for pair in pairs if (d := metrics.paired_difference(everything, *pair))],
-        results=[_star_row(k, truths[k], everything) for k in known],
-        skipped=skipped,
-        velocity_test=tested,
-        systems=tuple(rows),
-        classes={kind: _overall(everything, own) for kind, own in tested_classes.items() if own},
-        settings=list_options(choices.settings, pulsator_of(next(iter(classes)))),
-        warnings=tuple(notices),
-    )
-    return Outcome(record)
-
-
-def _overall(methods: Scores, stars: list[Calibrator]) -> dict[str, MethodScore]:
-    scores = {m: [by[k.name] for k in stars if k.name in by] for m, by in methods.items()}
-    return {method: metrics.overall(own) for method, own in scores.items() if own}
+    if leave_one_system_out and settings.model != "calibrated":
+        raise InputError("--leave-one-system-out tests the calibrated model, not --model paper.")
 
 
 def _why_untested(known: Calibrator) -> str:
@@ -299,10 +136,250 @@ def _why_untested(known: Calibrator) -> str:
     return ""
 
 
-def _star_row(known: Calibrator, truth: ReferenceDistance, methods: Scores) -> TestedStar:
+def without_priors(settings: Settings) -> Settings:
+    """Return the settings with neither the prior on mass nor that on temperature."""
+    return settings.without_mass_prior().without_temperature_prior()
+
+
+# Each star held out
+
+
+def _held_out_classes(
+    classes: Classes, settings: Settings, afresh: bool, found: _Findings
+) -> dict[Calibrator, Calibration]:
+    """Hold the stars out class by class. A lesser class that is too few to learn from is skipped."""
+    calibrations: dict[Calibrator, Calibration] = {}
+    for index, stars in enumerate(classes.values()):
+        try:
+            calibrations |= _held_out_stars(stars, settings, afresh, found.notices)
+        except InputError as error:
+            if index == 0:
+                raise
+            found.skipped |= {known.name: str(error) for known in stars}
+    found.held_out = {known.name for known in calibrations}
+    return calibrations
+
+
+def _held_out_stars(
+    stars: list[Calibrator], settings: Settings, afresh: bool, notices: list[Notice]
+) -> dict[Calibrator, Calibration]:
+    """Return, for each star that the calibration has seen, the same one learned without it.
+
+    ``afresh`` learns the calibration from these stars, as is done for one that has no subsets.
+    """
+    if (calibration := settings.calibration_for(stars[0].star.pulsator)) is None:
+        return {}
+    seen = [known for known in stars if calibration.teacher(known.name, known.model.signature)]
+    if afresh or (seen and not calibration.folds):
+        learner = CalibrationFit(stars, settings)
+        if not afresh and learner.cannot_learn(without=stars[:1]):
+            finding = (
+                f"The calibration has seen {', '.join(k.name for k in seen)}, and the list is too "
+                "short to learn another without each. The calibrated rows flatter the model."
+            )
+            notices.append(warn("in-sample", finding))
+            return {}
+        calibration = learner.calibration(folds=SUBSETS)
+        if not afresh:
+            finding = (
+                f"The calibration has seen {len(seen)} of these stars, and is too old a format to "
+                "take them out of. They test one that is learned from this list instead."
+            )
+            notices.append(warn("other-calibration", finding))
+        seen = [known for known in learner.stars if afresh or known in seen]
+    return {known: calibration.held_out(known.name, known.model.signature) for known in seen}
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One star, and the fits to make of it by method. That of the ``chosen`` model is checked."""
+
+    name: str
+    truth: ReferenceDistance
+    fits: dict[str, tuple[Star, Settings]]
+    chosen: str
+
+
+def _trials(
+    stars: list[Calibrator],
+    choices: Choices,
+    calibrations: dict[Calibrator, Calibration],
+    variants: bool,
+) -> Iterator[_Trial]:
+    for known, truth in with_distances(stars).items():
+        star = known.star
+        settings = replace(choices.settings, seed=star_seed(choices.settings.seed, star.name))
+        fits = {"paper": (star, settings.as_paper_model())}
+        if settings.model == "calibrated":
+            settings = replace(settings, calibration=calibrations.get(known, settings.calibration))
+            fits["calibrated"] = star, settings
+        if settings.model == "calibrated" and variants:
+            fits["no_mass_prior"] = star, settings.without_mass_prior()
+            fits["no_priors"] = star, without_priors(settings)
+            fits["free_amplitude"] = star, _with_free_amplitude(settings)
+            if set(star.pulsator.bands) <= set(star.curves):
+                fits["v_and_i"] = in_standard_bands(known, choices), settings
+        yield _Trial(star.name, truth, fits, chosen=settings.model)
+
+
+def _with_free_amplitude(settings: Settings) -> Settings:
+    priors = {name: prior for name, prior in settings.priors.items() if name != "amplitude"}
+    return replace(settings, amplitude_err=FREE_AMPLITUDE, priors=priors)
+
+
+def _test_stars(trials: Iterator[_Trial], jobs: int | None, found: _Findings, bar: tqdm) -> None:
+    for trial, result in run_tasks(_run_trial, trials, jobs):
+        if isinstance(result, Exception):
+            found.skipped[trial.name] = str(result)
+        else:
+            found.stars[trial.name], found.fit_warnings[trial.name] = result
+        bar.update()
+
+
+@single_threaded()
+def _run_trial(trial: _Trial) -> tuple[dict[str, Score], tuple[Notice, ...]]:
+    """Return a star's score by each method, A-D first, and the warnings of its chosen fit."""
+    by_method: dict[str, Score] = {}
+    warnings: tuple[Notice, ...] = ()
+    for method, (star, settings) in trial.fits.items():
+        model = build_star_model(star, settings)
+        if method == "paper" and (solutions := solved(solve_classic(model, settings)[0])):
+            distances = [solution.quantities["distance"] for solution in solutions.values()]
+            by_method["classic"] = scores.score_range(distances, trial.truth)
+        fit = infer(model, settings)
+        by_method[method] = scores.score_fit(fit, trial.truth)
+        if method == trial.chosen:
+            warnings = fit.warnings
+    return by_method, warnings
+
+
+# Each system held out
+
+
+def held_out_systems(
+    learner: CalibrationFit, skipped: dict[str, str]
+) -> Iterator[tuple[list[Calibrator], Calibration]]:
+    """Yield each system's stars of known distance, and a calibration that has seen none of it.
+
+    A system is one population in one survey. Those that share either are held out together, and
+    join the ``skipped`` if too few stars are left to learn from.
+    """
+    for group in _connected(learner.stars):
+        if reason := learner.cannot_learn(without=group):
+            why = f"Without its system there is no calibration. {reason}"
+            skipped |= {known.name: why for known in group}
+        else:
+            calibration = learner.calibration(without=group)
+            yield from ((stars, calibration) for stars in _by_system(list(with_distances(group))))
+
+
+def _by_system(stars: list[Calibrator]) -> list[list[Calibrator]]:
+    systems: dict[tuple[str | None, str], list[Calibrator]] = {}
+    for known in stars:
+        systems.setdefault((known.population, known.survey), []).append(known)
+    return list(systems.values())
+
+
+def _connected(stars: list[Calibrator]) -> list[list[Calibrator]]:
+    """Group the stars that share a survey or a population, directly or through others."""
+    groups: list[list[Calibrator]] = []
+    for own in _by_system(stars):
+        survey, population = own[0].survey, own[0].population or object()
+        joined = [
+            g for g in groups if any(survey == k.survey or population == k.population for k in g)
+        ]
+        groups = [group for group in groups if group not in joined]
+        groups.append([*(known for group in joined for known in group), *own])
+    return groups
+
+
+def _test_systems(
+    stars: list[Calibrator], settings: Settings, variants: bool, found: _Findings, bar: tqdm
+) -> None:
+    """Test the systems of one class."""
+    learner = CalibrationFit(stars, settings)
+    found.skipped |= learner.skipped
+    for members, calibration in held_out_systems(learner, found.skipped):
+        methods = {"calibrated": replace(settings, calibration=calibration)}
+        if variants:
+            methods["no_priors"] = without_priors(methods["calibrated"])
+        for method, own in methods.items():
+            scored, shared = {}, {}
+            for known, truth in with_distances(members).items():
+                fit = infer(known.model, own, "gaussian")
+                scored[known], shared[known] = scores.score_fit(fit, truth), scores.shared_error(fit)
+                found.stars.setdefault(known.name, {})[method] = scored[known]
+            if len(members) >= FEWEST_IN_A_SYSTEM:
+                row = scores.score_system(scored, shared, method)
+                found.systems.append(replace(row, type=calibration.type))
+        found.held_out |= {known.name for known in members}
+        bar.update(len(members))
+
+
+# The summary
+
+
+def _summary(
+    classes: Classes, found: _Findings, templates: VelocityTest | None, settings: Settings
+) -> ValidationSummary:
+    tested = {kind: [k for k in own if k.name in found.stars] for kind, own in classes.items()}
+    if not (stars := [known for own in tested.values() for known in own]):
+        raise InputError(f"No star could be tested: {list(found.skipped.values())[-1]}")
+    fitted: ByMethod = {}
+    for known in stars:
+        for method, score in found.stars[known.name].items():
+            fitted.setdefault(method, {})[known.name] = score
+    # Across systems, one relation would mix bands and surveys; each system has its own.
+    baselines = {} if found.systems else _baselines(tested)
+    methods = fitted | baselines
+    differences = [scores.paired_difference(methods, m, b) for b, m in product(baselines, fitted)]
+    return ValidationSummary(
+        stars=len(stars),
+        left_out=len(found.held_out & found.stars.keys()),
+        methods=_overall(methods, stars),
+        differences=[difference for difference in differences if difference],
+        results=[_star_row(k, truth, methods, found) for k, truth in with_distances(stars).items()],
+        skipped=found.skipped,
+        velocity_test=templates,
+        systems=tuple(found.systems),
+        classes={kind: _overall(methods, own) for kind, own in tested.items() if own},
+        settings=list_options(settings, pulsator_of(next(iter(classes)))),
+        warnings=(*found.notices, *skipped_notice(found.skipped), *_unconverged(stars, found)),
+    )
+
+
+def _baselines(classes: Classes) -> ByMethod:
+    """Score each relation, fitted class by class, if any class has enough stars for it."""
+    found: ByMethod = {}
+    for baseline, stars in product(scores.BASELINES, classes.values()):
+        if by_star := scores.score_baseline(stars, baseline):
+            found.setdefault(baseline, {}).update(by_star)
+    return found
+
+
+def _overall(methods: ByMethod, stars: list[Calibrator]) -> dict[str, MethodScore]:
+    scored = {m: [by[k.name] for k in stars if k.name in by] for m, by in methods.items()}
+    return {method: scores.overall(own) for method, own in scored.items() if own}
+
+
+def _star_row(
+    known: Calibrator, truth: ReferenceDistance, methods: ByMethod, found: _Findings
+) -> TestedStar:
     star = known.star
-    error = truth.distance * truth.error / truth.parallax
-    codes = tuple(notice.code for notice in star.notices)
-    own = {m: by_star[star.name] for m, by_star in methods.items() if star.name in by_star}
-    kind = star.pulsator.key
-    return TestedStar(star.name, star.period, star.feh, truth.distance, error, codes, own, kind)
+    warnings = (*star.notices, *found.fit_warnings.get(star.name, ()))
+    return TestedStar(
+        name=star.name,
+        period=star.period,
+        feh=star.feh,
+        distance=truth.distance,
+        distance_err=truth.distance * truth.error / truth.parallax,
+        warnings=tuple(dict.fromkeys(notice.code for notice in warnings)),
+        methods={m: by_star[star.name] for m, by_star in methods.items() if star.name in by_star},
+        type=star.pulsator.key,
+    )
+
+
+def _unconverged(stars: list[Calibrator], found: _Findings) -> list[Notice]:
+    stuck = [k.name for k in stars if any(s.converged is False for s in found.stars[k.name].values())]
+    finding = f"SOME CHAINS DID NOT CONVERGE, for {', '.join(stuck)}."
+    return [warn("not-converged", finding)] if stuck else []

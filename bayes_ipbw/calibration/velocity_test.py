@@ -15,7 +15,8 @@ from bayes_ipbw.results.many_stars import TemplateScore, VelocityTest
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
-BLENDS = {"ic": 1.0, "fixed": 0.0, "blend": 0.5}
+MIXES = {"ic": 1.0, "fixed": 0.0, "blend": 0.5}
+"""The share of the template from the I curve in each tested one. "blend" is the stored key."""
 
 
 def _compare(
@@ -26,13 +27,13 @@ def _compare(
     Return the rms, the ratio of amplitudes and its error; and each point's residual in sigma.
     """
     both = model.paper.forward.templates / PAPER_P_FACTOR
-    series = np.array([BLENDS[template], 1 - BLENDS[template]]) @ both
+    series = np.array([MIXES[template], 1 - MIXES[template]]) @ both
     velocity, error = measured.velocity, measured.error
     phase = measured.phase + measured.offset_for(series)
     predicted = harmonics.evaluate(series, phase)
     residual = velocity - predicted - np.average(velocity - predicted, weights=error**-2)
 
-    # What the model's other priors already allow: the added harmonics, and the blend.
+    # What the model's other priors already allow: the added harmonics, and the mix.
     freedom = harmonics.basis(phase, VP_ORDER)[:, 1:] * WEIGHTS["medium"] / PAPER_P_FACTOR
     if template == "blend":
         between = harmonics.evaluate(both[0] - both[1], phase) / np.sqrt(12)
@@ -66,7 +67,7 @@ def velocity_test(models: list[StarModel], source: Any) -> VelocityTest:
     if len(measured) > 1 and len({term.velocity.tobytes() for term in measured.values()}) == 1:
         raise InputError("The velocities need a name column that says whose they are.")
     templates = {}
-    for template in BLENDS:
+    for template in MIXES:
         stars = [_compare(model, term, template) for model, term in measured.items()]
         rms, ratio, ratio_err = np.transpose([figures for figures, _ in stars])
         sigmas = np.concatenate([points for _, points in stars])

@@ -153,10 +153,15 @@ def _stars(summary: ValidationSummary) -> Table:
 
     methods = list(summary.methods)
     rows = [
-        [star.name, f"{star.distance:.0f}", *(offset(star, method) for method in methods)]
+        [
+            *(star.name, f"{star.distance:.0f}"),
+            *(offset(star, method) for method in methods),
+            ", ".join(star.warnings),
+        ]
         for star in summary.results
     ]
-    return Table(["star", "known (pc)", *(TITLES[m] for m in methods)], rows, sortable=True)
+    header = ["star", "known (pc)", *(TITLES[method] for method in methods), "warnings"]
+    return Table(header, rows, wordy=(len(header) - 1,), sortable=True)
 
 
 def validation_page(summary: ValidationSummary) -> Page:
