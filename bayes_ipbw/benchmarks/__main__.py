@@ -6,7 +6,7 @@ import platform
 import sys
 from pkgutil import resolve_name
 
-from bayes_ipbw.report.terminal import table_text
+from bayes_ipbw.report.render import table_text
 from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.support.threads import single_threaded
 

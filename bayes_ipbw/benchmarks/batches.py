@@ -1,4 +1,4 @@
-"""``throughput``, ``catalogue`` and ``masses``: what many stars cost, and how well they come out."""
+"""``throughput``, ``catalogue`` and ``masses``: the cost and the accuracy of many stars."""
 
 import subprocess
 import sys

@@ -4,19 +4,19 @@ The first list's modulated stars are sampled. All others take the Gaussian at th
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
-from bayes_ipbw.lightcurves.modulation.search import nights
+from bayes_ipbw.lightcurves.modulation_search import nights
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.model.modulated import CHANGING, Nodes
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.pipeline.modulated_run import (
     SIGNIFICANT_SIGMA,
     ModulatedStar,
@@ -35,7 +35,9 @@ from bayes_ipbw.survey.listed import Choices
 DEPTHS, LARGEST_CHANGE = (0.1, 0.3), 0.03
 
 
-def blazhko_tables(stars: str, also: str | None, calibration: str | None, count: int) -> Iterator[Table]:
+def blazhko_tables(
+    stars: str, also: str | None, calibration: str | None, count: int
+) -> Iterator[Table]:
     """``stars`` has the column ``modulated``; ``also`` lists more, with ``blazhko_period``."""
     choices = Choices.of({"calibration": calibration, "seed": 1})
     settings, entries = choices.settings, read_star_list(stars)
@@ -71,7 +73,9 @@ def follow_and_fit(
 
 def changes(followed: ModulatedStar, fit: Fit) -> dict[str, Change]:
     """Judge the change of each quantity through the modulation."""
-    return {q: judge_change(fit.values[f"{q}_nodes"], followed.phases(), followed) for q in CHANGING}
+    return {
+        q: judge_change(fit.values[f"{q}_nodes"], followed.phases(), followed) for q in CHANGING
+    }
 
 
 def _cell(change: Change) -> str:

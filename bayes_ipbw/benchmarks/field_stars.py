@@ -20,7 +20,7 @@ from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, wit
 from bayes_ipbw.calibration.learning import residual_scales
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.metallicity import photometric_metallicity
-from bayes_ipbw.lightcurves.modulation.search import nights
+from bayes_ipbw.lightcurves.modulation_search import nights
 from bayes_ipbw.lightcurves.prepare import build_star
 from bayes_ipbw.model.classic import solve_classic, solved
 from bayes_ipbw.model.settings import Settings, resolve
@@ -262,5 +262,3 @@ def _sparse(stars: list[Calibrator]) -> Table:
         rows.append([title, "yes" if prior else "no", *counts, *sizes])
     header = ["data", "mass prior", "stars", "in 68%", "in 95%", "bias", "rms", "half-width"]
     return Table(header, rows, "Sparser data, each star left out of its calibration")
-
-

@@ -1,4 +1,4 @@
-"""``systems`` and ``classes``: calibrations on real stars, systems and bands that they have not seen.
+"""``systems`` and ``classes``: calibrations on stars, systems and bands that they have not seen.
 
 There are many fits, so each is the Gaussian at its optimum.
 """
@@ -10,7 +10,12 @@ from itertools import combinations
 import numpy as np
 
 from bayes_ipbw.calibration import scores
-from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, read_classes, with_distances
+from bayes_ipbw.calibration.calibrators import (
+    Calibrator,
+    read_calibrators,
+    read_classes,
+    with_distances,
+)
 from bayes_ipbw.calibration.learning import CalibrationFit
 from bayes_ipbw.calibration.validation import held_out_systems, without_priors
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
@@ -36,7 +41,7 @@ UNCLEAN = {"blazhko", "poor-fold"}
 
 
 def held_out(model: StarModel, settings: Settings | None = None) -> Settings:
-    """Return the settings, by default the usual ones, with a star taken out of their calibration."""
+    """Return the settings, or the default ones, with a star taken out of their calibration."""
     settings = settings or Settings()
     if (calibration := settings.calibration_for(model.star.pulsator)) is None:
         return settings
@@ -142,7 +147,9 @@ def _band_pairs(learner: CalibrationFit, pairs: list[tuple[str, ...]]) -> Table:
 # classes
 
 
-def classes_tables(stars: list[str], population: list[str], band_map: str | None) -> Iterator[Table]:
+def classes_tables(
+    stars: list[str], population: list[str], band_map: str | None
+) -> Iterator[Table]:
     def wanted(entry: StarEntry) -> bool:
         place = entry.extra.get("population")
         return place in population if place else entry.parallax is not None
@@ -294,5 +301,3 @@ def _unlabelled(samples: list[_Sample], choices: Choices) -> Table:
             right = sum(_gets_its_class(known, choices) for known in clean)
             rows.append([sample.kind, sample.place, str(len(clean)), str(right)])
     return Table(["class", "where", "clean stars", "right"], rows, "The class from the light curve")
-
-

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.held_out import held_out
 from bayes_ipbw.calibration import scores
 from bayes_ipbw.calibration.calibrators import Calibrator
-from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.settings import Settings, resolve
+from bayes_ipbw.model.settings import resolve
 from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.results.many_stars import Score
 from bayes_ipbw.results.wording import median_and_errors
@@ -123,5 +122,3 @@ def _projection(
     ]
     title = f"{entry.name} with velocities and diameters at {distance:g} pc, {settings.model} model"
     return Table(["quantity", "value"], rows, title, wordy=(1,))
-
-

@@ -1,7 +1,6 @@
 """STUB"""
 
 from bayes_ipbw.calibration.scores import BASELINES  # noqa: F401, I001
-from bayes_ipbw.calibration.scores import FEWEST_STARS  # noqa: F401, I001
 from bayes_ipbw.calibration.scores import Terms  # noqa: F401, I001
 from bayes_ipbw.calibration.scores import _mean  # noqa: F401, I001
 from bayes_ipbw.calibration.scores import mv_feh  # noqa: F401, I001

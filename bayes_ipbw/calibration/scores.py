@@ -22,7 +22,6 @@ from bayes_ipbw.results.many_stars import MethodScore, PairedDifference, Score, 
 from bayes_ipbw.support.arrays import Array, robust_scatter
 from bayes_ipbw.survey.listed import ReferenceDistance
 
-
 FEWEST_FOR_A_RELATION = 6
 
 Terms = tuple[tuple[str, ...], float, list[float]]

@@ -147,7 +147,7 @@ def without_priors(settings: Settings) -> Settings:
 def _held_out_classes(
     classes: Classes, settings: Settings, afresh: bool, found: _Findings
 ) -> dict[Calibrator, Calibration]:
-    """Hold the stars out class by class. A lesser class that is too few to learn from is skipped."""
+    """Hold the stars out class by class. A lesser class with too few to learn from is skipped."""
     calibrations: dict[Calibrator, Calibration] = {}
     for index, stars in enumerate(classes.values()):
         try:
@@ -307,7 +307,10 @@ def _test_systems(
             scored, shared = {}, {}
             for known, truth in with_distances(members).items():
                 fit = infer(known.model, own, "gaussian")
-                scored[known], shared[known] = scores.score_fit(fit, truth), scores.shared_error(fit)
+                scored[known], shared[known] = (
+                    scores.score_fit(fit, truth),
+                    scores.shared_error(fit),
+                )
                 found.stars.setdefault(known.name, {})[method] = scored[known]
             if len(members) >= FEWEST_IN_A_SYSTEM:
                 row = scores.score_system(scored, shared, method)
@@ -380,6 +383,8 @@ def _star_row(
 
 
 def _unconverged(stars: list[Calibrator], found: _Findings) -> list[Notice]:
-    stuck = [k.name for k in stars if any(s.converged is False for s in found.stars[k.name].values())]
+    stuck = [
+        k.name for k in stars if any(s.converged is False for s in found.stars[k.name].values())
+    ]
     finding = f"SOME CHAINS DID NOT CONVERGE, for {', '.join(stuck)}."
     return [warn("not-converged", finding)] if stuck else []

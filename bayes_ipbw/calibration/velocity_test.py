@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.velocities import read_velocities
+from bayes_ipbw.io.phased import read_velocities
 from bayes_ipbw.model.likelihood import RadialVelocities
 from bayes_ipbw.model.settings import WEIGHTS
 from bayes_ipbw.model.star_model import StarModel

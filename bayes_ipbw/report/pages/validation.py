@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.plot.marks import error_bar
-from bayes_ipbw.plot.style import BLUE, GREY, RED
+from bayes_ipbw.plot.style import BLUE, GREY, RED, error_bar
 from bayes_ipbw.report.blocks import Block, Page, Picture, Section, Table
 from bayes_ipbw.report.numbers import MISSING, percent
 from bayes_ipbw.report.pages.batch import skipped_section
