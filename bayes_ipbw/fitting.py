@@ -7,9 +7,11 @@ from bayes_ipbw.lightcurves.modulation.search import PERIOD_RANGE
 from bayes_ipbw.lightcurves.reading import read_star
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.discrepancy import settled_posterior
+from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.model.settings import Settings, resolve
+from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.outcomes import Outcome, Result
 from bayes_ipbw.pipeline.modulated_run import run_blazhko
 from bayes_ipbw.pipeline.run import run_classic, run_fit
@@ -21,7 +23,7 @@ from bayes_ipbw.support.threads import single_threaded
 def _settings(star: Star, settings: Settings | None, options: dict[str, Any]) -> Settings:
     if not isinstance(star, Star):
         raise InputError(f"Expected a star from read_star(), not a {type(star).__name__}.")
-    return resolve(settings, options, star.name)
+    return resolve(settings, options, star.name, star.points.photometry if star.points else None)
 
 
 def fit(
@@ -72,9 +74,7 @@ def blazhko(
         As for :func:`fit`, except ``velocities``, ``diameters`` and ``temperatures``.
     """
     settings = _settings(star, None, options).seeded()
-    if given := settings.cycle_data:
-        what = given[0].replace("velocities", "radial velocities")
-        raise InputError(f"`blazhko` cannot use {what}. Leave them out, or use `fit`.")
+    Nodes.refuse_unsuited(settings)
     if modulation_period is not None:
         modulation_period = number_within(
             modulation_period, "d", "modulation_period", *PERIOD_RANGE

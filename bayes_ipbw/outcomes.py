@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+from bayes_ipbw.model.terms import KINDS
 from bayes_ipbw.pipeline.fitted import Fitted
-from bayes_ipbw.plot import corners, style
-from bayes_ipbw.report import terminal
+from bayes_ipbw.plot import posterior, style
+from bayes_ipbw.report import render
 from bayes_ipbw.report.blocks import BIBTEX, CURVES, FIGURES, FORMATS, REPORT, TEX
 from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.report.render import check_format
-from bayes_ipbw.report.summary_table import summary_table
+from bayes_ipbw.report.tables import summary_table
 from bayes_ipbw.results import netcdf, run_format, summary_format
 from bayes_ipbw.results.arviz_bridge import to_arviz
 from bayes_ipbw.results.one_star import FitSummary, PosteriorSummary, Run, Summary
@@ -18,8 +19,11 @@ from bayes_ipbw.results.summary_format import NAME as SUMMARY
 from bayes_ipbw.support.files import PathLike, read_json, refuse_overwrite, to_json, write_folder
 from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
-_FIGURES = [f"{name}.{ending}" for name in FIGURES for ending in FORMATS]
-OUTPUTS = (SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *_FIGURES)
+
+def output_names() -> list[str]:
+    """Return the name of every file that a result may have."""
+    figures = [f"{name}.{ending}" for name in (*FIGURES, *KINDS) for ending in FORMATS]
+    return [SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *figures]
 
 
 def check_folder(folder: PathLike, overwrite: bool) -> None:
@@ -35,7 +39,7 @@ def check_folder(folder: PathLike, overwrite: bool) -> None:
 def replace_outputs(folder: PathLike, contents: dict[str, bytes]) -> None:
     """Write a result, and remove what is left of an earlier one."""
     write_folder(folder, contents)
-    for name in OUTPUTS:
+    for name in output_names():
         if name not in contents:
             (Path(folder) / name).unlink(missing_ok=True)
 
@@ -60,17 +64,17 @@ class Outcome:
         return str(self)
 
     def _repr_html_(self) -> str:
-        from bayes_ipbw.report.html import fragment
+        from bayes_ipbw.report.render import fragment
 
         return fragment(page_of(self))
 
     def text(self, verbose: bool = False) -> str:
         """Return what the terminal shows: the short answer, or with ``verbose`` the long one."""
-        return terminal.page_text(page_of(self), verbose)
+        return render.page_text(page_of(self), verbose)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """The doubts and notes, each with a stable ``code``, a ``message`` and a ``severity``."""
+        """The warnings and notes, each with a stable ``code``, a ``message`` and a ``severity``."""
         return self.record.warnings
 
     @property
@@ -123,7 +127,7 @@ class Outcome:
 
     def report_files(self, figure_format: str = "png") -> dict[str, bytes]:
         """Return the content of the report's files, by name."""
-        from bayes_ipbw.report.html import page_files  # Jinja is not needed for numbers alone.
+        from bayes_ipbw.report.render import page_files
 
         check_format(figure_format)
         return page_files(page_of(self), figure_format)
@@ -150,10 +154,10 @@ class Result(Outcome, Fitted):
         from matplotlib.figure import Figure
 
         if keywords.get("fig") is None:
-            size = corners.corner_size(len(corners.corner_names(self, quantities)))
+            size = posterior.corner_size(len(posterior.corner_names(self, quantities)))
             keywords["fig"] = FigureCanvasAgg(Figure(style.scaled(*size))).figure
             keywords["fig"].set_layout_engine("none")
-        return corners.corner(self, quantities, **keywords)
+        return posterior.corner(self, quantities, **keywords)
 
 
 def from_stored(source: Path | bytes) -> Outcome:

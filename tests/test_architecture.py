@@ -6,7 +6,7 @@ import bayes_ipbw as ipbw
 
 ORDER = (
     "physics pulsators io lightcurves sampling model results pipeline plot report outcomes "
-    "fitting simulation survey calibration __init__"
+    "fitting simulation survey populations calibration __init__"
 )
 LAYERS = [
     {"_version", "support"},

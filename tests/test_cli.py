@@ -37,7 +37,7 @@ def test_help_names_every_class(capsys):
     assert set(re.findall(r"\w+", help_of("fit", capsys))) >= CLASSES.keys()
 
 
-@pytest.mark.parametrize(("command", "flag"), [("classic", "--distance")])
+@pytest.mark.parametrize(("command", "flag"), [("classic", "--distance"), ("blazhko", "--blend")])
 def test_help_offers_nothing_that_its_command_refuses(command, flag, capsys):
     assert flag not in help_of(command, capsys)
 

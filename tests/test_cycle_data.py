@@ -6,15 +6,16 @@ from functools import cache
 
 import numpy as np
 import pytest
+import support
 from astropy.table import Table
 from matplotlib.figure import Figure
 from scipy.integrate import quad
 from support import ROOT, codes, optimum
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.model.settings import resolve
-from bayes_ipbw.physics import harmonics, limb_darkening
-from bayes_ipbw.pipeline.checks import check_velocities
+from bayes_ipbw.fitting import demo_star
+from bayes_ipbw.model.options import resolve
+from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.pipeline.laplace import error_budget, estimates
 from bayes_ipbw.sampling.optimum import find_modes
 
@@ -48,6 +49,10 @@ def posterior(**options):
     return ipbw.log_posterior(cepheid()[0], model="paper", **options)
 
 
+def warned(found):
+    return [notice.code for term in found.terms for notice in term.warnings()]
+
+
 def diameters(count=30):
     star, made, series = cepheid()
     time = START + np.random.default_rng(3).uniform(0, 1500, count)
@@ -70,35 +75,78 @@ def test_good_velocities_set_the_shape_and_poor_ones_do_not(count, error, low, h
         state = found.state(found.best)
         radial = state.cycles[0].pulsation.velocity[0] / state.values["p_factor"]
         fourth.append(harmonics.project(radial, 4)[8])
-        assert not check_velocities(found)
+        assert not warned(found)
     assert low < (fourth[0] - fourth[1]) / 2 < high
 
 
 def test_one_velocity_carries_the_rms_of_the_template():
-    noise = posterior(velocities=observed(4, 3.0)).velocities.scatter.noise
+    noise = posterior(velocities=observed(4, 3.0)).likelihood.terms["velocities"].noise
     variance = noise.white**2 + (noise.shared**2).sum(axis=1)
     assert np.sqrt(variance) == pytest.approx(np.hypot(3, 2.6), rel=0.05)
 
 
 def test_an_orbit_warns_and_an_outlier_does_not():
     orbit = observed(60, 0.5, lambda time, _: 8 * np.sin(2 * np.pi * time / 1100))
-    (notice,) = check_velocities(posterior(velocities=orbit))
-    assert notice.code == "binary-velocities"
+    assert warned(posterior(velocities=orbit)) == ["binary-velocities"]
     clean, wild = observed(60, 0.5), observed(60, 0.5)
     wild["rv"][7] += 30
-    assert not check_velocities(posterior(velocities=wild))
+    assert not warned(posterior(velocities=wild))
     distances = [optimum(cepheid()[0], model="paper", velocities=v) for v in (clean, orbit, wild)]
     assert np.ptp(np.log([found["distance"][0] for found in distances])) < 0.03
 
 
 def test_velocities_follow_a_drifting_ephemeris():
     star, table = cepheid()[0], observed(40, 0.3)
-    drifting = replace(star, ephemeris=replace(star.ephemeris, rate=1e-4))
+    drifting = replace(star, ephemeris=replace(star.ephemeris, rate=5e-4))
     cycles = star.ephemeris.cycles(table["hjd"])
-    table["hjd"] = star.ephemeris.epoch + star.period * (1 - np.sqrt(1 - 2e-4 * cycles)) / 1e-4
-    for own, warned in ((drifting, False), (star, True)):
-        found = ipbw.log_posterior(own, model="paper", velocities=table)
-        assert (abs(found.velocities.best_offset - 0.5) < 0.49) == warned
+    table["hjd"] = star.ephemeris.epoch + star.period * (1 - np.sqrt(1 - 1e-3 * cycles)) / 5e-4
+    assert not warned(ipbw.log_posterior(drifting, model="paper", velocities=table))
+    assert warned(posterior(velocities=table))
+
+
+@cache
+def short_run():
+    """A star that was seen for 40 days, and its velocities."""
+    made = ipbw.simulate(seed=3, span=40, points=80, model="paper", velocity_points=30)
+    return ipbw.read_star(made.table, **support.KNOWN), made.velocities
+
+
+@pytest.mark.parametrize(
+    ("days", "late", "expected"),
+    [
+        (0, 0, []),
+        (0, 0.25, ["phase-mismatch"]),
+        (220, 0.25, []),  # The ephemeris is good to 0.1 cycles there.
+        (935, 0.25, ["phase-fitted"]),
+        (1045, 0.25, ["phase-fitted"]),
+    ],
+)
+def test_velocities_give_one_distance_however_late_they_are(days, late, expected):
+    star, table = short_run()
+    moved = table.copy()
+    moved["hjd"] += days + late * star.period
+    found = ipbw.log_posterior(star, model="paper", velocities=moved)
+    assert warned(found) == expected
+    (usual, error), (distance, _) = (
+        optimum(star, model="paper", velocities=own)["distance"] for own in (table, moved)
+    )
+    assert abs(np.log(distance / usual)) < 0.2 * error
+
+
+@pytest.mark.parametrize("kind", ["velocities", "diameters", "temperatures"])
+def test_every_kind_counts_phases_from_maximum_light_or_says_that_it_does_not(kind):
+    star = cepheid()[0]
+    table = {"velocities": observed(30, 1.0), "diameters": diameters()}.get(kind, temperatures())
+    table = table.copy()
+    if "hjd" in table.colnames:
+        table["phase"] = star.phase_from_maximum(table["hjd"])
+        del table["hjd"]
+    usual = posterior(**{kind: table})
+    table["phase"] += 0.4
+    shifted = posterior(**{kind: table})
+    assert (warned(usual), warned(shifted)) == ([], ["phase-fitted"])
+    at = usual.names.index(usual.likelihood.terms[kind].shift)
+    assert shifted.best[at] - usual.best[at] == pytest.approx(-0.4, abs=0.01)
 
 
 def test_diameters_give_the_distance_and_uniform_discs_are_converted():
@@ -119,21 +167,25 @@ def test_limb_darkening():
     def moment(power):
         return quad(lambda r: r**power * (1 - 0.6 * (1 - np.sqrt(1 - r**2))), 0, 1)[0]
 
-    ratio = limb_darkening.diameter_ratio(np.array(0.6))
+    ratio = relations.diameter_ratio(np.array(0.6))
     assert ratio == pytest.approx(np.sqrt(0.5 * moment(1) / moment(3)))
     # Eddington's u is 3/5 for the whole spectrum, which behaves like the wavelength of hc / 4kT.
-    assert limb_darkening.coefficient(np.array(14_388 / 3.92 / 6000), 6000) == pytest.approx(
+    assert relations.limb_darkening(np.array(14_388 / 3.92 / 6000), 6000) == pytest.approx(
         0.6, 1e-3
     )
 
 
-def test_times_that_cannot_be_phased_are_refused():
+def test_times_are_put_on_the_scale_of_the_light_curves():
     table = diameters()
     table["hjd"] -= 2_400_000
-    with pytest.raises(ipbw.InputError, match="too far to be phased"):
-        posterior(diameters=table)
-    with pytest.raises(ipbw.InputError, match="light curves have none"):
-        ipbw.demo(diameters=diameters())
+    assert posterior(diameters=table).best == pytest.approx(posterior(diameters=diameters()).best)
+
+
+def test_times_beside_a_ready_made_series_are_placed_by_the_fit():
+    table = Table(
+        {"hjd": START + np.arange(12) / 27, "teff": 6500 + 500 * np.cos(np.arange(12) / 2)}
+    )
+    assert warned(ipbw.log_posterior(demo_star(), temperatures=table)) == ["phase-fitted"]
 
 
 @cache
@@ -142,14 +194,6 @@ def temperatures():
     log_teff = plain.state(plain.best).cycles[0].pulsation.log_teff[0]
     teff = 10 ** harmonics.resample(log_teff, phase + cepheid()[0].maximum_phase)
     return Table({"phase": phase, "teff": teff + 120, "err": np.full(12, 30.0)})
-
-
-def test_the_slopes_of_the_temperatures_are_right():
-    found = posterior(temperatures=temperatures(), velocities=observed(20, 1.0))
-    step = np.zeros(found.ndim)
-    step[found.space.indices("teff_series")] = 1e-6
-    change = found.residuals(found.best + step) - found.residuals(found.best)
-    assert change[0, -12:] == pytest.approx((found.linearise(found.best)[1] @ step)[-12:], abs=2e-5)
 
 
 def test_the_whole_job_measures_p_and_is_stored(tmp_path):
@@ -210,7 +254,7 @@ def test_an_older_infrared_system_has_wider_errors():
     wider, plain = ipbw.log_posterior(star, model="paper").systematics, posterior().systematics
     added = np.diag(wider.sources["zero_points"] - plain.sources["zero_points"])
     assert wider.series(added)[:, 0] == pytest.approx([0, 0, 0.03**2])
-    assert not wider.sources["ephemeris"].any()
+    assert "ephemeris" not in wider.sources
 
     table["hjd"][table["band"] == "K_saao"] += 200 * PERIOD
     later = ipbw.log_posterior(ipbw.read_star(table, **KNOWN), model="paper").systematics

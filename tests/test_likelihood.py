@@ -10,6 +10,7 @@ from astropy.table import Table, vstack
 from plain_likelihood import Learned, PlainPosterior, curve
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.support.arrays import gaussian_draws
 
 TOLERANCE = 0.025
 """In the log density, between points over which it changes by about 20.
@@ -107,8 +108,8 @@ def fast_and_frozen(table, known, options):
         "learned": learned,
         "temperature_prior": calibration is not None,
     }
-    if fast.velocities:
-        noise, widths = fast.velocities.scatter.noise, fast.velocities.scatter.widths
+    if velocities := fast.likelihood.terms.get("velocities"):
+        noise, widths = velocities.noise, velocities.detail_widths
         seasons = noise.shared[:, len(widths) :]
         frozen["velocity_noise"] = np.diag(noise.white**2) + seasons @ seasons.T, widths
     return fast, frozen, star.phase_at
@@ -149,7 +150,7 @@ def both(case):
         table = vstack([table, infrared])
         known["means"] = Table({"band": ["irac_1"], "mean_mag": [9.55], "err": [0.02]})
     fast, frozen, _ = fast_and_frozen(table, known, options)
-    points = np.vstack([fast.best, rng.multivariate_normal(fast.best, fast.covariance, 12)])
+    points = np.vstack([fast.best, fast.best + gaussian_draws(fast.covariance, 16, rng)])
     if "blend" in fast.names:
         points[:, fast.names.index("blend")] = rng.uniform(0.1, 0.9, len(points))
     named = [dict(zip(fast.names, point, strict=True)) for point in points]

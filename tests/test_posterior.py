@@ -45,15 +45,6 @@ def test_it_is_never_nan(posterior):
     assert (values < np.inf).all()
 
 
-def test_the_analytic_jacobian_matches_differences(posterior):
-    residuals, jacobian = posterior.linearise(posterior.best)
-    steps = 1e-6 * posterior.space.sd
-    numeric = (posterior.residuals(posterior.best + np.diag(steps)) - residuals).T / steps
-    assert (
-        np.abs(jacobian - numeric).max(axis=0) < 0.01 * np.abs(numeric).max(axis=0) + 1e-6
-    ).all()
-
-
 @pytest.mark.parametrize(("template", "settings"), [("ic", "AB"), ("fixed", "CD")])
 def test_least_squares_return_a_noise_free_star(template, settings):
     simulated = ipbw.simulate(noise=0, model="paper", template=template, seed=1)

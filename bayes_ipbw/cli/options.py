@@ -53,17 +53,22 @@ def model(parser: Parser) -> Any:
     group.add_argument("--model", choices=("calibrated", "paper"), help=text)
     text = "from the I curve, the fixed shape, or learned from Gaia's stars (the calibration's)"
     group.add_argument("--template", choices=("ic", "fixed", "learned"), help=text)
-    text = "prior width of each V_p coefficient: medium (1.5 km/s, default), large or km/s"
+    text = "prior width of each V_p coefficient: medium (1.5 km/s), large or km/s"
     group.add_argument("--weight", metavar="WEIGHT", help=text)
     number(group, "--p-factor-err", "S", "error of the projection factor (0.1)")
-    number(group, "--amplitude-err", "FRACTION", "error of the template's amplitude (0.076)")
+    number(
+        group,
+        "--amplitude-err",
+        "FRACTION",
+        "error of the template's amplitude (the template's own)",
+    )
     group.add_argument("--priors", metavar="FILE", help="your own priors, in TOML")
     group.add_argument("--calibration", metavar="FILE", help="one made by `calibrate`")
     number(group, "--seed", "N", "the same seed gives the same numbers", type=int)
     return group
 
 
-def posterior(parser: Parser) -> None:
+def posterior(parser: Parser, blend: bool = True) -> None:
     """Add all that a sampled fit can be told, apart from extra data."""
     physics(parser)
     group = model(parser)
@@ -71,7 +76,8 @@ def posterior(parser: Parser) -> None:
     group.add_argument("--mass-prior", action=argparse.BooleanOptionalAction, help=text)
     text = "the learned prior on temperature; on under the calibrated model"
     group.add_argument("--temperature-prior", action=argparse.BooleanOptionalAction, help=text)
-    switch(group, "--blend", "fit the share and the colour of a neighbour's light")
+    text = "fit the share and the colour of a neighbour's light"
+    switch(group, "--blend", text if blend else argparse.SUPPRESS)  # The call says why not.
     number(group, "--discrepancy", "MAG", "rms error of the atmospheres; else from the residuals")
     number(group, "--max-steps", "N", "the cap on emcee steps (20000)", type=int)
 

@@ -128,7 +128,7 @@ def _blazhko(parser: options.Parser) -> None:
     group = parser.add_argument_group("the modulation")
     number(group, "--modulation-period", "DAYS", "searched for when left out")
     number(group, "--phases", "N", "modulation phases to report (10, or 5)", type=int)
-    options.posterior(parser)
+    options.posterior(parser, blend=False)
     options.extra_data(parser, velocities=False)
     options.output(parser, f"{_NAMED}, with -blazhko")
 

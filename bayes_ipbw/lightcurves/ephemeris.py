@@ -10,6 +10,19 @@ from bayes_ipbw.support.arrays import Array
 NIGHT = 0.3
 """Days. A longer pause between points starts another night."""
 
+PHASE_SLIP = 0.02
+"""How far in phase other data may lie from the light curves, while their ephemeris holds."""
+
+
+def phase_error(time: Array, seen: Array) -> float:
+    """Return the error in cycles of the phases of some times, by the ephemeris of those ``seen``.
+
+    A period is as good as the time span that gave it, so the error grows by ``PHASE_SLIP`` for each
+    such span by which the times lie outside it.
+    """
+    gap = np.median(abs(time - time.clip(seen.min(), seen.max())))
+    return PHASE_SLIP * float(np.hypot(1, gap / np.ptp(seen)))
+
 
 def cycle_count(elapsed: Array, period: Array | float, rate: Array | float) -> Array:
     """Return E − ½ (dP/dt) E², where E is the elapsed time in periods."""

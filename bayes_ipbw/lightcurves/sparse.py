@@ -20,13 +20,15 @@ _BINS = 64
 class SparseBand:
     """Magnitudes and their errors. The phase of an intensity mean is NaN.
 
-    ``offset_err`` is common to them all: that of one observer's zero point among several.
+    ``offset_err`` is common to them all: that of one observer's zero point among several. ``slip``
+    is the error of their phases, in cycles.
     """
 
     phase: Array
     mag: Array
     err: Array
     offset_err: float = 0.0
+    slip: float = 0.0
 
     @classmethod
     def of_points(cls, phase: Array, mag: Array, err: Array, offset_err: float) -> "SparseBand":

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ipbw.io.bands import OLDER_INFRARED as CODE
+from bayes_ipbw.io.bands import ZERO_POINT_ERR
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.lightcurves.ephemeris import Ephemeris
+from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, Ephemeris, phase_error
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.sparse import SparseBand
 from bayes_ipbw.physics import harmonics
@@ -141,6 +143,31 @@ class Star:
         """Return the phases of times on the light curves' own scale."""
         cycles = time / self.period if self.ephemeris is None else self.ephemeris.cycles(time)
         return np.mod(cycles - self.phase_origin, 1)
+
+    def phase_error(self, time: Array) -> float:
+        """Return the error in cycles of the phases of times; infinite if the points have none."""
+        if self.ephemeris is None or self.points is None:
+            return np.inf
+        return phase_error(time, self.points.photometry.time)
+
+    @property
+    def older_infrared(self) -> tuple[str, ...]:
+        """The bands JHK, if any of them was measured on a system older than 2MASS's."""
+        older = any(notice.code == CODE for notice in self.notices)
+        return tuple(band for band in self.bands if older and band in ZERO_POINT_ERR)
+
+    def band_slip(self, band: str) -> float:
+        """Return the error in cycles of a band's phases, if it is of other years than the rest.
+
+        That is known of sparse points, and of the ``older_infrared``. It is 0 for any other band.
+        """
+        slip = self.sparse[band].slip if band in self.sparse else 0.0
+        if band in self.curves and band in self.older_infrared and self.points and self.ephemeris:
+            points = self.points.photometry
+            optical = ~np.isin(points.bands, self.older_infrared)[points.band]
+            if optical.any():
+                slip = phase_error(points.time[points.in_band(band)], points.time[optical])
+        return slip if slip > PHASE_SLIP else 0.0
 
     def describe(self) -> dict[str, Any]:
         """Return the keys that the ``star`` object of every ``summary.json`` has."""

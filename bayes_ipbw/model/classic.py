@@ -8,7 +8,8 @@ from scipy import optimize
 
 from bayes_ipbw.model.posterior import TEFF_STARTS, LogPosterior
 from bayes_ipbw.model.settings import WEIGHTS, Settings
-from bayes_ipbw.model.star_model import StarModel, reliable_bands
+from bayes_ipbw.model.star_model import StarModel
+from bayes_ipbw.model.starting_curve import reliable_bands
 from bayes_ipbw.physics import harmonics, quantities
 from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER
 from bayes_ipbw.physics.harmonics import PHASES
@@ -17,7 +18,7 @@ from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.sampling.space import ParameterPrior, ParameterSpace, Series
 from bayes_ipbw.sampling.target import difference_points
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.messages import Notice, warn
 
 SETTINGS = {
     "A": ("ic", "medium"),
@@ -85,13 +86,9 @@ class _LeastSquares:
         )
 
     def jacobian(self, point: Array) -> Array:
-        numeric = list(range(self.space.columns["teff_series"].start))
-        points, steps = difference_points(self.space, point, numeric)
+        points, steps = difference_points(self.space, point, list(range(len(point))))
         stepped = self.residuals(points)
-        analytic = self._mixed(self.model.forward.teff_jacobian(self.space.unpack(point[None])))
-        return np.hstack(
-            [(stepped[1:] - stepped[0]).T / steps, np.pad(analytic.T, ((0, 2 * VP_ORDER), (0, 0)))]
-        )
+        return (stepped[1:] - stepped[0]).T / steps
 
     def solve(self, teff_offset: float) -> tuple[float, Solution]:
         guess = self.model.guess | {"log_teff": self.model.guess["log_teff"] + teff_offset}
@@ -124,7 +121,7 @@ class _LeastSquares:
         if not np.log10(smallest) < log_radius < np.log10(largest):
             return f"the radius ran away, out of {smallest:.3g}-{largest:.3g} solar radii"
         if not coolest < log_teff < hottest:
-            return "the temperature ran out of the atmosphere table"
+            return "the temperature ran out of the atmosphere grid"
         return None if converged else "Levenberg-Marquardt did not converge"
 
 
@@ -132,14 +129,14 @@ def solve_classic(model: StarModel, settings: Settings) -> tuple[dict[str, Solut
     """Run A-D. The paper has no free reddening, so an unknown one is taken from the posterior."""
     model, star, notices = model.using(settings.as_paper_model()), model.star, []
     if len(star.curves) < 2:
-        message = "A-D need two bands that cover the cycle, and there is one."
-        return {}, [Notice("classic-failed", message)]
+        finding = "A-D need two bands that cover the cycle, and there is one."
+        return {}, [warn("classic-failed", finding)]
     ebv = star.ebv
     if ebv is None:
         posterior = LogPosterior(model, settings.as_paper_model())
         ebv = float(posterior.space.unpack(find_modes(posterior)[0].point[None])["ebv"][0])
-        message = f"A-D use E(B-V) = {ebv:.3f}, the most probable value under the paper's physics."
-        notices.append(Notice("classic-ebv", message))
+        finding = f"A-D use E(B-V) = {ebv:.3f}, the most probable value under the paper's physics."
+        notices.append(warn("classic-ebv", finding))
     fixed = NEUTRAL | {"feh": star.feh, "ebv": ebv}
     fixed["p_factor"] = settings.p_factor or star.pulsator.p_factor[0]
 
@@ -156,11 +153,9 @@ def solve_classic(model: StarModel, settings: Settings) -> tuple[dict[str, Solut
     if failed := [
         f"{name} ({found.failure})" for name, found in solutions.items() if found.failure
     ]:
-        message = f"Least squares failed under {', '.join(failed)}."
-        notices.append(
-            Notice("classic-failed", f"{message} The data hold too little signal for it.")
-        )
+        finding = f"Least squares failed under {', '.join(failed)}."
+        notices.append(warn("classic-failed", f"{finding} The data hold too little signal for it."))
     if rivals:
-        message = f"Under {', '.join(rivals)}, other colour zero points fit nearly as well."
-        notices.append(Notice("second-minimum", message))
+        finding = f"Under {', '.join(rivals)}, other colour zero points fit nearly as well."
+        notices.append(warn("second-minimum", finding))
     return solutions, notices

@@ -1,45 +1,45 @@
-"""The log-posterior of one star: its priors times its likelihood, as the sampler needs them."""
+"""The log-posterior of one star: its priors times its likelihood, as the sampler needs them.
+
+Two things are estimated from the star's own data and then frozen: the size of its discrepancy, and
+the errors that keep the fit from reading too much into the shapes of the atmosphere grid.
+"""
 
 import numpy as np
 
-from bayes_ipbw.model.cycle_terms import Temperatures, cycle_terms
-from bayes_ipbw.model.infrared import with_infrared_errors
-from bayes_ipbw.model.likelihood import (
-    LightCurves,
-    Likelihood,
-    RadialVelocities,
-    SparsePoints,
-    State,
-    Term,
-    further_data,
-)
-from bayes_ipbw.model.modulated import ModulatedCurves, Nodes
-from bayes_ipbw.model.neighbour import BLEND_PARAMETERS, Neighbour
-from bayes_ipbw.model.priors import (
-    CalibratedParameter,
-    MassPrior,
-    TemperaturePrior,
-    parameter_priors,
-)
+from bayes_ipbw.model.likelihood import Likelihood
+from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter, for_star
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics.covariance import Systematics, build_systematics
-from bayes_ipbw.physics.quantities import QUANTITIES
-from bayes_ipbw.sampling.space import CorrelatedPrior, ParameterSpace
+from bayes_ipbw.model.systematics.layout import PER_BAND, vector_size
+from bayes_ipbw.model.terms import terms_of
+from bayes_ipbw.model.terms.light_curves import ZERO_POINT
+from bayes_ipbw.model.terms.modulated import Nodes
+from bayes_ipbw.model.terms.term import State
+from bayes_ipbw.sampling.distributions import Fixed, Prior
+from bayes_ipbw.sampling.optimum import Optimum, find_modes
+from bayes_ipbw.sampling.space import CorrelatedPrior, ParameterPrior, ParameterSpace
 from bayes_ipbw.sampling.target import Target, difference_points
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import InputError
 
 TEFF_STARTS = (0.0, -0.03, 0.03, -0.06, 0.06)
 """Offsets in log T_eff from which a fit starts unless a prior pins it: there can be more modes."""
 
-UNTOLD = {
+NOT_FROM_SHAPES = {
     "log_teff": (-0.025, -0.01, 0.01, 0.025),
     "feh": (-0.3, 0.3),
     "p_factor": (0.15,),
     "pulsation_offset": (0.1,),
 }
 """Changes whose marks on the curves' shapes the likelihood ignores. The last two act on log g."""
+
+BLIND = 30.0
+"""The grid's shape errors are this many times those marks."""
+
+STAR_TO_STAR = 0.35
+"""Prior width, in natural log, of one star's discrepancy about that of the field stars."""
+
+_FACTORS = np.geomspace(0.25, 8, 200)
 
 
 class LogPosterior(Target):
@@ -61,72 +61,54 @@ class LogPosterior(Target):
         systematics: Systematics | None = None,
         nodes: Nodes | None = None,
     ) -> None:
-        model = model.using(settings)
-        self.model, self.settings, self.nodes = model, settings, nodes
-        if nodes and settings.cycle_data:
-            raise InputError(
-                f"`blazhko` cannot use {settings.cycle_data[0]}. Leave them out, or use `fit`."
-            )
-        if nodes and settings.blend:
-            raise InputError("`blazhko` cannot fit a blend. Leave --blend out, or use `fit`.")
-        self.neighbour = Neighbour(model, settings) if settings.blend else None
-        systematics = systematics or with_infrared_errors(build_systematics(model, settings), model)
-        self.systematics = systematics
-        self.curves = LightCurves(model)
-        self.judged = tuple(QUANTITIES)
-        data = further_data(model, settings) + cycle_terms(model, settings)
-        self.velocities = next((t for t in data if isinstance(t, RadialVelocities)), None)
-        priors = parameter_priors(model, settings, systematics, data)
-        own_covariance = None
-        if nodes:
-            self.curves = ModulatedCurves(model, nodes, settings, systematics)
-            own_covariance = self.curves.node_covariance
-            priors |= nodes.priors(priors["teff_series"], settings)
-            self.judged += nodes.judged
+        self.model, self.settings, self.nodes = model.using(settings), settings, nodes
+        self.systematics = systematics or build_systematics(self.model, settings)
+        self.curves, self.terms = terms_of(self.model, settings, self.systematics, nodes)
+        self.judged = self.curves.judged
+        self.space = ParameterSpace({p.sampled_name: self._sampled(p) for p in self.parameters})
+        self.likelihood = Likelihood(self.terms, self.systematics)
+        self.likelihood.add_errors({self.curves.name: {"table_shape": _grid_shape_errors(self)}})
 
-        # Where the user's prior replaces the calibration's, the other rows are conditioned on it.
-        shared = systematics.shared()
-        replaced = [name for name in shared if not isinstance(priors[name], CorrelatedPrior)]
-        names = dict.fromkeys([*replaced, *shared])
-        terms: list[Term] = [CalibratedParameter(name, systematics.bands) for name in names]
-        if settings.uses_mass_prior:
-            terms.append(MassPrior(model, settings))
-        if settings.uses_temperature_prior(model.star.pulsator):
-            terms.append(TemperaturePrior(model))
-        terms += [self.curves, *data, *(self.neighbour.terms() if self.neighbour else [])]
-        self.likelihood = Likelihood(terms, systematics, len(replaced), own_covariance)
-
-        self.space = ParameterSpace(priors)
-        self._ignore_table_shapes()
-        # Velocities pin the harmonics to a curved ridge, which only a fast parameter can follow.
-        shape = "velocity_phase" if self.velocities else "vp_series"
-        self.slow = self.space.indices(
-            *("log_teff", "log_radius", "amplitude", "blend", "feh", "p_factor", "teff_offset"),
-            *(*BLEND_PARAMETERS, shape, *([] if model.star.ebv is None else ["ebv"])),
-        )
+        slow = [p.sampled_name for p in self.parameters if for_star(p.slow, self.model, settings)]
+        self.slow = self.space.indices(*sorted(slow, key=lambda name: name != "log_teff"))
         if not settings.uses_mass_prior and "log_radius" in self.space.columns:
             # The light curves measure 1/R, so nothing but the prior holds back a large radius.
             self.skewed = self.space.indices("log_radius")[0]
 
-    def _ignore_table_shapes(self) -> None:
-        """Give the likelihood its K. Free colours leave only the shapes to tell the temperature."""
-        space, rows = self.space, self.likelihood.rows[LightCurves.name]
-        steps = UNTOLD | ({"log_teff": ()} if self.settings.free_colours else {})
-        start, unit = self.starts()[0], np.eye(self.ndim)
-        curves = space.indices(*(name for name in space.columns if name.endswith("teff_series")))
-        free = [*space.indices("log_radius"), *curves]
-        slopes = self.misfit_and_slopes(start)
-        # The starting curve's noise is in the residuals too, so K is taken at the fitted curve.
-        fitted, whitened = (
-            [*space.indices("log_distance", "log_teff"), *curves],
-            self.likelihood.whitened(slopes),
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The star's and then the terms', the fixed ones too."""
+        own = {parameter.name: parameter for term in self.terms for parameter in term.parameters}
+        return list((STAR_PARAMETERS | own).values())
+
+    def prior(self, parameter: Parameter) -> ParameterPrior:
+        """Return the prior in force: the user's, the default, or the calibration's."""
+        chosen = parameter.chosen_prior(self.model, self.settings)
+        return chosen or self.systematics.marginal(parameter.name)
+
+    def _sampled(self, parameter: Parameter) -> ParameterPrior:
+        prior = self.prior(parameter)
+        return (
+            prior.log10() if parameter.logarithmic and isinstance(prior, Prior | Fixed) else prior
         )
-        scaled = whitened[1:][fitted] * space.sd[fitted, None]
-        step = np.linalg.solve(scaled @ scaled.T + 0.1 * np.eye(len(fitted)), scaled @ whitened[0])
-        start[curves] -= (step * space.sd[fitted])[len(fitted) - len(curves) :]
-        moved = [start + by * unit[i] for n in steps for i in space.indices(n) for by in steps[n]]
-        misfit = self.curves.misfit(self.state(np.array([start, *moved])))
-        self.likelihood.ignore((misfit[1:] - misfit[0]).T, slopes[1:][free, rows].T)
+
+    def priors_in_words(self) -> dict[str, str]:
+        """Return every prior, under the name by which users set it."""
+        stated = {}
+        for parameter in self.parameters:
+            prior = self.prior(parameter)
+            if words := for_star(parameter.words, self.model, self.settings):
+                stated[parameter.name] = words
+            elif isinstance(prior, CorrelatedPrior):
+                value = f"{prior.mean[0]:.3f} ± {prior.sd[0]:.3f}"
+                stated[parameter.name] = f"normal, {value}, jointly, from the calibration"
+            elif isinstance(prior, Prior | Fixed):
+                stated[parameter.name] = str(prior)
+        width = self.systematics.scales.zero_point
+        stated[ZERO_POINT.name] = f"normal, 0 ± {width:g} mag in each band"
+        for term in self.terms:
+            stated |= term.priors_in_words()
+        return stated
 
     def changed(
         self, settings: Settings | None = None, systematics: Systematics | None = None
@@ -135,64 +117,106 @@ class LogPosterior(Target):
         chosen = settings or self.settings, systematics or self.systematics
         return LogPosterior(self.model, *chosen, self.nodes)
 
-    def _values(self, points: Array, rng: np.random.Generator | None = None) -> dict[str, Array]:
-        values = self.space.unpack(np.atleast_2d(points))
-        if self.neighbour:
-            values |= self.neighbour.derived(values)
-        if self.velocities:
-            values |= self.velocities.derived(values, rng)
-        return values
-
     def state(self, points: Array, rng: np.random.Generator | None = None) -> State:
-        """Return the walkers' cycles. With ``rng``, the detail of a measured V_p is drawn."""
-        values = self._values(points, rng)
-        return State(
-            values, self.nodes.cycles(values) if self.nodes else [self.model.cycle(values)]
-        )
+        """Return the walkers' cycles. With ``rng``, what the terms integrate out is drawn."""
+        values = self.space.unpack(np.atleast_2d(points))
+        for term in self.terms:
+            values |= term.derived(values, rng)
+        return State(values, self.curves.cycles(values))
 
     def quantities(self, points: Array) -> dict[str, Array]:
         """Return distance, radius, mass and the other results from (walkers, parameters)."""
-        means = [cycle.means() for cycle in self.state(points).cycles]
-        return self.nodes.quantities(means) if self.nodes else means[0]
-
-    def residuals(self, points: Array) -> Array:
-        return self.likelihood.whitened(self.likelihood.misfit(self.state(points)))
+        return self.curves.quantities(self.state(points).cycles)
 
     def log_gaussian(self, points: Array) -> Array:
         return self.likelihood(self.state(points))
 
+    def residuals(self, points: Array) -> Array:
+        return self.likelihood.whitened(self.likelihood.misfit(self.state(points)))
+
     def misfit_and_slopes(self, point: Array) -> Array:
         """Return the likelihood's misfit, and under it its derivative by each parameter.
 
-        The T_eff harmonics, two thirds of the parameters, have analytic derivatives. The others
-        take one vectorised call of the model, which is as quick and repeats no formula.
+        They are differences, from one vectorised call of the model. That is as quick as analytic
+        derivatives, repeats no formula, and holds for any term.
         """
-        analytic = [] if self.neighbour else self.space.indices("teff_series")
-        numeric = [index for index in range(self.ndim) if index not in analytic]
-        points, steps = difference_points(self.space, point, numeric)
+        points, steps = difference_points(self.space, point, list(range(self.ndim)))
         misfit = self.likelihood.misfit(self.state(points))
-        slopes = np.zeros((self.ndim, misfit.shape[1]))
-        slopes[numeric] = (misfit[1:] - misfit[0]) / steps[:, None]
-        if analytic:
-            curves = self.model.forward.teff_jacobian(self._values(point))
-            rows = self.likelihood.rows
-            slopes[analytic, rows[LightCurves.name]] = -self.curves.statistics(curves)
-            if isinstance(sparse := self.likelihood.terms.get(SparsePoints.name), SparsePoints):
-                slopes[analytic, rows[sparse.name]] = sparse.slopes(self.state(point), curves)
-            if isinstance(spectra := self.likelihood.terms.get(Temperatures.name), Temperatures):
-                slopes[analytic, rows[spectra.name]] = spectra.teff_slopes(self.state(point))
-        return np.vstack([misfit[0], slopes])
+        return np.vstack([misfit[0], (misfit[1:] - misfit[0]) / steps[:, None]])
 
     def linearise(self, point: Array) -> tuple[Array, Array]:
         whitened = self.likelihood.whitened(self.misfit_and_slopes(point))
         return whitened[0], whitened[1:].T
 
     def starts(self) -> list[Array]:
-        guess = self.model.guess
-        if self.model.star.ebv is not None or "ebv" in self.settings.priors:
-            guess = {name: value for name, value in guess.items() if name != "ebv"}
-        if self.velocities:
-            guess = guess | self.velocities.start()
+        guess = dict(self.model.guess)
+        if self.settings.knows_reddening(self.model.star):
+            del guess["ebv"]
+        for term in self.terms:
+            guess |= term.start()
         pinned = self.settings.uses_temperature_prior(self.model.star.pulsator)
         offsets = TEFF_STARTS[: 5 if self.settings.free_colours else 1 if pinned else 3]
         return [self.space.pack(guess | {"log_teff": guess["log_teff"] + by}) for by in offsets]
+
+
+def settled_posterior(
+    model: StarModel, settings: Settings, nodes: Nodes | None = None
+) -> tuple[LogPosterior, list[Optimum]]:
+    """Return the posterior with its discrepancy estimated and frozen, and its modes."""
+    posterior = LogPosterior(model, settings, nodes=nodes)
+    modes = find_modes(posterior)
+    if settings.discrepancy is None:
+        scaled = posterior.systematics.scaled(_discrepancy_factor(posterior, modes[0]))
+        posterior = posterior.changed(systematics=scaled)
+        modes = find_modes(posterior, [mode.point for mode in modes])
+    return posterior, modes
+
+
+def _discrepancy_factor(posterior: LogPosterior, optimum: Optimum) -> float:
+    """Return the factor on the discrepancy that the residuals call for.
+
+    It is the root mean square of the factor's posterior, with the star's parameters integrated out
+    in the Laplace approximation (restricted maximum likelihood).
+    """
+    contrasts, likelihood = optimum.contrasts(), posterior.likelihood
+    seen = contrasts[:, : len(likelihood.whiten)] @ likelihood.whiten
+    share, axes = np.linalg.eigh(seen @ likelihood.sources["atmospheres"] @ seen.T)
+    squares = (axes.T @ contrasts @ optimum.residuals) ** 2
+    variance = 1 + np.outer(_FACTORS**2 - 1, share)
+    deviance = (squares / variance + np.log(variance)).sum(axis=1)
+    deviance += (np.log(_FACTORS) / STAR_TO_STAR) ** 2
+    return float(np.sqrt(np.average(_FACTORS**2, weights=np.exp((deviance.min() - deviance) / 2))))
+
+
+def _grid_shape_errors(posterior: LogPosterior) -> Array:
+    """Return a covariance of the light curves that blinds them to ``NOT_FROM_SHAPES``.
+
+    Static atmospheres are wrong by more than [Fe/H], gravity and the mean temperature change the
+    curves' shapes, so the misfit would drag those, and the reddening with them. Of each change only
+    that part is hidden which the radius, the T_eff curve and the bands' means cannot mimic. So the
+    mean colours still speak, and all still move the radius as the physics says.
+    """
+    space, likelihood = posterior.space, posterior.likelihood
+    rows, start = likelihood.rows[posterior.curves.name], posterior.starts()[0]
+    curves = space.indices(*(name for name in space.columns if name.endswith("teff_series")))
+    slopes = posterior.misfit_and_slopes(start)
+
+    # The starting curve's noise is in the residuals too, so the marks are taken at the fitted one.
+    fitted = [*space.indices("log_distance", "log_teff"), *curves]
+    whitened = likelihood.whitened(slopes)
+    scaled = whitened[1:][fitted] * space.sd[fitted, None]
+    step = np.linalg.solve(scaled @ scaled.T + 0.1 * np.eye(len(fitted)), scaled @ whitened[0])
+    start[curves] -= (step * space.sd[fitted])[len(fitted) - len(curves) :]
+
+    # Free colours leave only the shapes to tell the temperature.
+    steps = NOT_FROM_SHAPES | ({"log_teff": ()} if posterior.settings.free_colours else {})
+    unit = np.eye(len(space))
+    moved = [start + by * unit[i] for n in steps for i in space.indices(n) for by in steps[n]]
+    misfit = posterior.curves.misfit(posterior.state(np.array([start, *moved])))
+    marks = (misfit[1:] - misfit[0]).T
+
+    means = likelihood.loading[rows, : -vector_size(0) : PER_BAND]
+    mimics = np.hstack([slopes[1:][[*space.indices("log_radius"), *curves], rows].T, means])
+    whiten = np.linalg.inv(np.linalg.cholesky(likelihood.covariance[rows, rows]))
+    left = marks - mimics @ np.linalg.lstsq(whiten @ mimics, whiten @ marks)[0]
+    return BLIND**2 * left @ left.T

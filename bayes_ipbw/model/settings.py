@@ -1,25 +1,21 @@
 """Every choice that goes into a fit, apart from the star."""
 
 import secrets
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from numbers import Integral
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.phased import Diameters, PhasedValues, read_diameters, read_temperatures
-from bayes_ipbw.io.velocities import Velocities, read_template, read_velocities
-from bayes_ipbw.model.prior_file import read_priors
+from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.systematics.calibration import Calibration, Reference
-from bayes_ipbw.model.systematics.calibration_file import load_calibration, shipped_calibration
-from bayes_ipbw.physics.atmospheres import ALPHA_RANGE, Atmospheres, load_atmospheres
-from bayes_ipbw.physics.passbands import R_V_RANGE, STANDARD_R_V
+from bayes_ipbw.model.systematics.calibration_file import shipped_calibration
+from bayes_ipbw.physics.atmospheres import Atmospheres, load_atmospheres
+from bayes_ipbw.physics.passbands import STANDARD_R_V
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
-from bayes_ipbw.support.arrays import as_float, number_within
-from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.messages import InputError, Notice
 
 WEIGHTS = {"medium": 1.5, "large": 0.015}
 """Prior width of each V_p coefficient in km/s.
@@ -28,40 +24,42 @@ Four coefficients of 1.5 km/s depart from the template by 2.1 km/s rms, so the p
 less" is two standard deviations. Its large weight is 100 times the medium one.
 """
 
-CYCLE_DATA = ("velocities", "diameters", "temperatures")
-"""The options that hold one steady star's measurements against phase."""
-
 KNOWN_DISTANCE = 0.1
 """The fractional error below which a distance, with velocities, measures the projection factor."""
 
-# Each number's unit, lowest value and highest value.
-_NUMBERS = {
-    "weight": ("km/s", 0.0, 50.0),
-    "p_factor": ("", 0.5, 3.0),
-    "p_factor_err": ("", 0.0, 1.0),
-    "amplitude_err": ("", 0.0, 5.0),
-    "alpha": ("dex", *ALPHA_RANGE),
-    "r_v": ("", *R_V_RANGE),
-    "discrepancy": ("mag", 1e-5, 1.0),
-    "parallax": ("mas", -10.0, 100.0),
-    "parallax_err": ("mas", 1e-6, 100.0),
-}
+
+class Measurements(SimpleNamespace):
+    """What was read of one kind of observation: columns as tuples, which are stored as they are.
+
+    ``log`` says how they were read, and ``notices`` are the warnings that that raised.
+    """
+
+    log: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name not in ("log", "notices")}
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of :func:`bayes_ipbw.fit`, as :func:`resolve` checks them and reads their files.
+    """The options of :func:`bayes_ipbw.fit`, once ``options.resolve`` has checked and read them.
 
     Attributes
     ----------
     model
         "calibrated", or "paper" for the paper's physics with nothing learned from parallaxes.
     template
-        "ic", "fixed" or "learned"; None takes the calibration's, or a blend of the first two.
+        "ic", "fixed" or "learned"; None takes the calibration's, or a mix of the first two.
     template_file
         A ``phase,velocity`` table that replaces the fixed shape.
-    weight
-        Prior width of each V_p coefficient in km/s; the option may name one of ``WEIGHTS``.
+    weight, weight_given
+        Prior width of each V_p coefficient in km/s; the option may name one of ``WEIGHTS``. Unless
+        it is given, a learned template has widths of its own.
     p_factor, p_factor_err, amplitude_err
         The scale of the velocity curve, and its errors; None leaves each to the model.
     free_colours
@@ -73,17 +71,17 @@ class Settings:
     temperature_prior
         None turns it on if the calibration has one, unless ``priors`` has one on T_eff.
     alpha, r_v, grid
-        [α/Fe], the extinction law, and the atmosphere table: "ck2003", "mist" or a file.
+        [α/Fe], the extinction law, and the atmosphere grid: "ck2003", "mist" or a file.
     calibration
         A file or a :class:`Calibration`; None for the shipped one.
     priors
         A TOML file, or a mapping from name to prior (docs/priors.md).
     discrepancy
         The rms error of static atmospheres in mag; None estimates it from the residuals.
-    parallax, parallax_err, velocities
-        More data: a parallax in mas, and a file or table of radial velocities.
-    diameters, temperatures
-        Files or tables of angular diameters, and of spectroscopic temperatures.
+    parallax, parallax_err
+        In mas.
+    observations
+        What was read for ``velocities``, ``diameters``, ``temperatures`` or another kind.
     seed
         The same seed gives the same numbers; None draws one, which the result records.
     max_steps
@@ -94,6 +92,7 @@ class Settings:
     template: str | None = None
     template_file: TabulatedShape | None = None
     weight: float = WEIGHTS["medium"]
+    weight_given: bool = False
     p_factor: float | None = None
     p_factor_err: float | None = None
     amplitude_err: float | None = None
@@ -109,9 +108,7 @@ class Settings:
     discrepancy: float | None = None
     parallax: float | None = None
     parallax_err: float | None = None
-    velocities: Velocities | None = None
-    diameters: Diameters | None = None
-    temperatures: PhasedValues | None = None
+    observations: dict[str, Measurements] = field(default_factory=dict)
     seed: int | None = None
     max_steps: int = 20_000
 
@@ -123,18 +120,10 @@ class Settings:
         if (self.parallax is None) != (self.parallax_err is None):
             raise InputError("--parallax and --parallax-err go together; give both, in mas.")
 
-    def refuse_rival_priors(self) -> None:
-        rivals = {
-            "p_factor": ("--p-factor", (self.p_factor, self.p_factor_err) != (None, None)),
-            "amplitude": ("--amplitude-err", self.amplitude_err is not None),
-            "blend": ("--template", self.template is not None),
-            "vp_series": ("--weight", self.weight != WEIGHTS["medium"]),
-            "teff": ("--temperature-prior", self.temperature_prior is True),
-            "mass": ("--no-mass-prior", self.mass_prior is False),
-        }
-        for name, (option, given) in rivals.items():
-            if given and name in self.priors:
-                raise InputError(f"Both {option} and a prior on {name} are given. Keep one.")
+    # The released names of the first three kinds.
+    velocities = property(lambda self: self.observations.get("velocities"))
+    diameters = property(lambda self: self.observations.get("diameters"))
+    temperatures = property(lambda self: self.observations.get("temperatures"))
 
     @property
     def uses_mass_prior(self) -> bool:
@@ -144,8 +133,19 @@ class Settings:
 
     @property
     def cycle_data(self) -> list[str]:
-        """Those of ``CYCLE_DATA`` that are given."""
-        return [name for name in CYCLE_DATA if getattr(self, name) is not None]
+        """The names of the ``observations``."""
+        return list(self.observations)
+
+    @property
+    def states_p_factor(self) -> bool:
+        return (self.p_factor, self.p_factor_err) != (None, None)
+
+    @property
+    def states_weight(self) -> bool:
+        return self.weight_given or self.weight != WEIGHTS["medium"] or "vp_series" in self.priors
+
+    def knows_reddening(self, star: Star) -> bool:
+        return star.ebv is not None or "ebv" in self.priors
 
     @property
     def measures_p_factor(self) -> bool:
@@ -171,7 +171,7 @@ class Settings:
         return bool(self.template or self.template_file or "blend" in self.priors)
 
     def template_for(self, pulsator: Pulsator) -> str | None:
-        """Return the velocity template in force; None is the blend."""
+        """Return the velocity template in force; None is a mix of the paper's two."""
         calibration = self.calibration_for(pulsator)
         return self.template if self.names_a_template or not calibration else calibration.template
 
@@ -222,46 +222,12 @@ class Settings:
             model="paper",
             blend=False,
             template=None if self.template == "learned" else self.template,
-            **dict.fromkeys(("temperature_prior", "parallax", "parallax_err", *CYCLE_DATA)),
+            observations={},
+            **dict.fromkeys(("temperature_prior", "parallax", "parallax_err")),
         )
 
 
-def resolve(
-    settings: Settings | None, options: Mapping[str, Any], name: str | None = None
-) -> Settings:
-    """Check keyword options, read their files, and lay them over ``settings``.
+def resolve(*given):  # type: ignore  # STUB
+    from bayes_ipbw.model import options
 
-    ``name`` picks a star's measurements from a table of many.
-    """
-    if unknown := options.keys() - {field.name for field in fields(Settings)}:
-        raise InputError(f"There is no option called {min(unknown)}; see docs/interface.md.")
-    given = vars(settings or Settings()) | dict(options)
-    if isinstance(weight := given["weight"], str):
-        named = WEIGHTS.get(weight.lower(), weight)
-        given["weight"] = as_float(named, "km/s", "--weight (unless medium or large)")
-    for key, (unit, low, high) in _NUMBERS.items():
-        if given[key] is not None:
-            given[key] = number_within(given[key], unit, key, low, high)
-    given["max_steps"] = _whole(given["max_steps"], "--max-steps", 1)
-    given["seed"] = None if given["seed"] is None else _whole(given["seed"], "--seed", 0)
-    given["priors"] = read_priors({} if given["priors"] is None else given["priors"])
-    readers: dict[str, tuple[type, Callable[[Any], Any]]] = {
-        "grid": (Atmospheres, load_atmospheres),
-        "calibration": (Calibration, load_calibration),
-        "template_file": (TabulatedShape, read_template),
-        "velocities": (Velocities, lambda source: read_velocities(source, name)),
-        "diameters": (Diameters, lambda source: read_diameters(source, name)),
-        "temperatures": (PhasedValues, lambda source: read_temperatures(source, name)),
-    }
-    for key, (kind, read) in readers.items():
-        if given[key] is not None and not isinstance(given[key], kind):
-            given[key] = read(given[key])
-    resolved = Settings(**given)
-    resolved.refuse_rival_priors()
-    return resolved
-
-
-def _whole(value: Any, option: str, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} must be a whole number from {least} up, not {value}.")
-    return int(value)
+    return options.resolve(*given)

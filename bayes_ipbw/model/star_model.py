@@ -5,28 +5,24 @@ uncertainty enters through the priors on the template's amplitude and harmonics.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.physics import harmonics, learned_velocity, relations, templates
+from bayes_ipbw.model.starting_curve import StartingCurve, reliable_bands  # noqa: F401 # STUB
+from bayes_ipbw.physics import harmonics, templates
 from bayes_ipbw.physics.atmospheres import Atmospheres
-from bayes_ipbw.physics.forward import ForwardModel, Pulsation, Values
-from bayes_ipbw.physics.harmonics import FINE_PHASES, ORDER
-from bayes_ipbw.physics.passbands import list_bands, nearest_band
+from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel, Pulsation, Values
+from bayes_ipbw.physics.harmonics import ORDER
+from bayes_ipbw.physics.passbands import list_bands
 from bayes_ipbw.physics.quantities import cycle_means
-from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 REDDEST_WITHOUT_IC = 0.58
 """µm. With no redder band, the I_C curve is not trusted and only the fixed shape is used."""
-
-
-BALMER_JUMP = 0.4
-"""µm. Static atmospheres are poor in a bluer band, which so has errors of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +92,23 @@ class StarModel:
         guide = harmonics.rotation(ORDER, -self.rise) @ self.star.pulsator.guide_curve(ORDER)
         return -self.amplitude * guide / 10
 
+    @cached_property
+    def rough_cycle(self) -> "Cycle":
+        """The cycle at the first guess, with the templates as they are."""
+        single = NEUTRAL | self.guess | {"feh": self.star.feh, "blend": 0.5}
+        values = {name: np.array([value]) for name, value in single.items()}
+        values |= {
+            "vp_series": np.zeros((1, 2 * VP_ORDER)),
+            "teff_series": np.zeros((1, 2 * ORDER)),
+        }
+        return self.cycle(values | {name: np.zeros(1) for name in self.colours})
+
     def using(self, settings: Settings) -> "StarModel":
         """Return it with the templates that the settings ask for."""
         if settings.template == "learned" and not self.learned:
             raise InputError(
-                "--template learned needs a class of star that has one, and an atmosphere table "
-                f"with the band {learned_velocity.BAND}. Leave the option out."
+                "--template learned needs a class of star that has one, and an atmosphere grid "
+                f"with the band {templates.LEARNED_BAND}. Leave the option out."
             )
         wanted = self.learned if settings.template_for(self.star.pulsator) == "learned" else None
         return replace(self, velocity=wanted or self.paper)
@@ -121,172 +128,133 @@ class Cycle:
     def magnitudes(self) -> Array:
         """Return (bands, walkers, phases), with any neighbour and free zero points added."""
         magnitudes = self.model.forward.magnitudes(self.values, self.pulsation)
-        if "blend_share" in self.values:
-            magnitudes = self._blended(magnitudes)
+        if "steady_light" in self.values:
+            flux = 10 ** (-0.4 * magnitudes)
+            added = flux.mean(axis=2) * self.values["steady_light"].T
+            magnitudes = -2.5 * np.log10(flux + added[:, :, None])
         for name, signs in self.model.colours.items():
             magnitudes += np.outer(signs, self.values[name])[:, :, None]
         return magnitudes
-
-    def _blended(self, magnitudes: Array) -> Array:
-        """Add the light of the neighbour that ``neighbour.py`` describes."""
-        forward, share = self.model.forward, self.values["blend_share"]
-        bands = (*self.model.star.pulsator.bands, *forward.bands)
-        blue, red, *own = (1 / forward.atmospheres.wavelength(band) for band in bands)
-        brighter = np.outer((blue - np.array(own)) / (blue - red), self.values["blend_colour"])
-        flux = 10 ** (-0.4 * magnitudes)
-        added = flux.mean(axis=2) * 10 ** (0.4 * brighter) * share / (1 - share)
-        return -2.5 * np.log10(flux + added[:, :, None])
 
     def means(self) -> dict[str, Array]:
         bands = self.model.star.pulsator.bands
         return cycle_means(self.model.forward, self.values, bands, self.pulsation)
 
 
-class _Thermometer:
-    """The atmosphere table at a star's [Fe/H] and typical gravity, as curves against T_eff."""
-
-    def __init__(self, star: Star, settings: Settings) -> None:
-        grid = settings.grid
-        bands = tuple(
-            sorted(
-                {*star.bands, *({*star.pulsator.bands, learned_velocity.BAND} & set(grid.bands))}
-            )
-        )
-        self.log_teff = np.log10(np.geomspace(grid.teff[0], grid.teff[-1], 100))
-        logg = np.full((1, 100), star.pulsator.static_logg(star.period))
-        table = grid.lookup(bands, settings.alpha)(self.log_teff[None], logg, np.array([star.feh]))
-        self.correction = dict(zip(bands, table[:, 0], strict=True))
-
-    def colour(self, first: str, second: str, log_teff: Array | float) -> Array:
-        return np.interp(log_teff, self.log_teff, self.correction[second] - self.correction[first])
-
-    def invert(self, blue: str, red: str, colour: Array) -> Array:
-        """Return log T_eff, or the table's edge for a colour beyond it."""
-        falling = np.minimum.accumulate(self.colour(blue, red, self.log_teff))
-        return np.interp(-colour, -falling, self.log_teff)
-
-
 def build_star_model(star: Star, settings: Settings) -> StarModel:
-    """Build the forward model, or refuse a star that the atmosphere table cannot describe."""
-    grid, pulsator = settings.grid, star.pulsator.at(star.period)
-    if pulsator is not star.pulsator:
+    """Build the forward model, or refuse a star that the atmosphere grid cannot describe."""
+    if (pulsator := star.pulsator.at(star.period)) is not star.pulsator:
         star = replace(star, pulsator=pulsator)
-    if missing := [
-        band for band in (*star.bands, pulsator.reference_band) if band not in grid.bands
-    ]:
-        raise InputError(
-            f"The atmosphere table {grid.name} has no band {missing[0]}. Leave the band out with "
-            f"--bands, or use another --grid. It has {list_bands(grid.bands, missing[0])}."
-        )
-    notices = list(grid.check_feh(star.feh))
-    extinction = {b: grid.extinction(b, settings.r_v, pulsator.strip_teff) for b in star.bands}
-    thermometer = _Thermometer(star, settings)
-    by_wavelength = sorted(star.bands, key=grid.wavelength)
-    blue, red = _thermometer_bands(star, grid)
-    if grid.wavelength(red) < 1.1 * grid.wavelength(blue):
-        raise InputError(
-            f"{blue} and {red} are too close in wavelength to give a temperature. Add another band."
-        )
-
-    curves = {band: _light_curve(star, band, thermometer) for band in (blue, red)}
-    observed = curves[blue] - curves[red]
-    excess_per_ebv = extinction[blue] - extinction[red]
-    if star.ebv is None or settings.free_colours:
-        excess = observed.mean() - thermometer.colour(blue, red, np.log10(pulsator.strip_teff))
-    else:
-        excess = star.ebv * excess_per_ebv
-    ebv = max(excess / excess_per_ebv, 0.01) if star.ebv is None else star.ebv
-    log_teff = thermometer.invert(blue, red, observed - excess)
-    notices += _check_colour(log_teff, thermometer, f"{blue}-{red}")
-
-    def standard(target: str) -> Array:
-        """Return the series in a band, then 200 draws of it, converted from the nearest band."""
-        band = nearest_band(tuple(star.curves), target)
-        curve = star.curves[band]
-        series = harmonics.evaluate(np.vstack([curve.coefficients, curve.draws()]), FINE_PHASES)
-        conversion = thermometer.colour(target, band, log_teff) if target in grid.bands else 0.0
-        return harmonics.project(series + conversion, templates.TEMPLATE_ORDER)
-
-    reference = standard(pulsator.reference_band)
-    ic, shape = pulsator.templates.get("ic"), pulsator.templates["fixed"]
-    fixed = shape.curve(reference[0], star.period, settings.template_file)
-    reddest = max(map(grid.wavelength, star.curves))
-    has_ic = bool(ic and ic.band in grid.bands and reddest > REDDEST_WITHOUT_IC)
-    from_i = ic.curve(standard(ic.band), star.period) if ic and has_ic else fixed[None]
-    if ic and not has_ic:
-        notices.append(_blue_only_notice(settings))
-    notices += _template_notices(pulsator, settings)
-    amplitude = harmonics.amplitude(reference)
-    start = harmonics.project(log_teff, ORDER)
-    moving = partial(ForwardModel, star.period, star.bands, grid, start, equation=pulsator.equation)
-    moving = partial(moving, alpha=settings.alpha, r_v=settings.r_v)
-    moving = partial(moving, teff=pulsator.strip_teff, lowest_logg=pulsator.lowest_logg)
-    # The fixed shape's amplitude grows with about a third of the power of A_V.
-    noise = max(_radius_noise(from_i), float(amplitude.std() / amplitude[0] / 3))
-    paper, learned = VelocityCurve(moving(np.stack([from_i[0], fixed])), noise), None
-    if pulsator.learned_velocity and learned_velocity.BAND in grid.bands:
-        relation = learned_velocity.load_learned_velocity(pulsator.learned_velocity)
-        light = standard(learned_velocity.BAND)
-        series = templates.PAPER_P_FACTOR * relation.predict(light, star.period)
-        spread = relation.amplitude_err, templates.PAPER_P_FACTOR**2 * relation.covariance(light[0])
-        learned = VelocityCurve(moving(series[[0, 0]]), _radius_noise(series), *spread)
-
-    log_radius = _typical_log_radius(star, log_teff.mean())
-    correction = np.interp(log_teff, thermometer.log_teff, thermometer.correction[red])
-    absolute = relations.absolute_magnitude(np.array(log_radius), log_teff, correction).mean()
-    modulus = curves[red].mean() - absolute - extinction[red] * ebv
-    guess = {
-        "log_distance": float(1 + modulus / 5),
-        "log_radius": log_radius,
-        "log_teff": float(log_teff.mean()),
-        "ebv": float(ebv),
-    }
-    signature = np.log10(star.period).round(6), reference[0, 0].round(2), amplitude[0].round(2)
+    notices = _check_grid(star, settings.grid)
+    start = StartingCurve(star, settings)
+    notices += start.check()
+    notices += _check_templates(star, settings)
+    reference = start.series_in(pulsator.reference_band)
+    amplitude = float(harmonics.amplitude(reference[0]))
+    paper = _paper_templates(start, reference, settings)
+    predictors, predictor_root = _predictors(star, reference)
+    signature = np.log10(star.period).round(6), reference[0, 0].round(2), np.round(amplitude, 2)
     return StarModel(
-        *(star, paper, paper, learned, guess),
-        float(amplitude[0]),
-        harmonics.rising_phase(reference[0]),
-        *_predictors(star, reference),
-        tuple(map(float, signature)),
-        has_ic,
-        _free_colours(star, by_wavelength) if settings.free_colours else {},
-        tuple(notices),
+        star=star,
+        velocity=paper,
+        paper=paper,
+        learned=_learned_template(start, settings),
+        guess=start.first_guess(),
+        amplitude=amplitude,
+        rise=harmonics.rising_phase(reference[0]),
+        predictors=predictors,
+        predictor_root=predictor_root,
+        signature=tuple(map(float, signature)),
+        has_ic_template=_has_ic_template(star, settings.grid),
+        colours=_free_colours(star, settings.grid) if settings.free_colours else {},
+        notices=tuple(notices),
     ).using(settings)
 
 
-def reliable_bands(star: Star, grid: Atmospheres) -> list[str]:
-    """Return the bands with a curve, by wavelength, without the ultraviolet if two are left."""
-    bands = sorted(star.curves, key=grid.wavelength)
-    optical = [band for band in bands if grid.wavelength(band) > BALMER_JUMP]
-    return optical if len(optical) > 1 else bands
+def _check_grid(star: Star, grid: Atmospheres) -> list[Notice]:
+    for band in (*star.bands, star.pulsator.reference_band):
+        if band not in grid.bands:
+            raise InputError(
+                f"The atmosphere grid {grid.name} has no band {band}. Leave the band out with "
+                f"--bands, or use another --grid. It has {list_bands(grid.bands, band)}."
+            )
+    return list(grid.check_feh(star.feh))
 
 
-def _thermometer_bands(star: Star, grid: Atmospheres) -> tuple[str, str]:
-    """Return the class's own pair, or else the two that lie furthest apart."""
-    bands = reliable_bands(star, grid)
-    if set(star.pulsator.bands) <= set(bands):
-        return star.pulsator.bands
-    if len(bands) == 1:
-        others = [band for band in star.sparse if grid.wavelength(band) > BALMER_JUMP]
-        own = grid.wavelength(bands[0])
-        bands.append(
-            max(others or star.sparse, key=lambda b: abs(np.log(grid.wavelength(b) / own)))
+def _has_ic_template(star: Star, grid: Atmospheres) -> bool:
+    ic, reddest = star.pulsator.templates.get("ic"), max(map(grid.wavelength, star.curves))
+    return ic is not None and ic.band in grid.bands and reddest > REDDEST_WITHOUT_IC
+
+
+def _check_templates(star: Star, settings: Settings) -> list[Notice]:
+    """Say which of the paper's templates the star lacks, and where no velocities support them."""
+    pulsator, notices = star.pulsator, []
+    if "ic" not in pulsator.templates:
+        lack = f"There is no velocity template from the I curve for {pulsator.a_star}"
+        if settings.template == "ic":
+            raise InputError(f"{lack}. Use --template fixed.")
+        notices.append(warn("one-template", f"{lack}, so of A-D only C and D are given."))
+    elif not _has_ic_template(star, settings.grid):
+        if settings.template == "ic":
+            raise InputError("--template ic needs a band redder than V. Use --template fixed.")
+        finding = (
+            "With no band redder than V, only the fixed-shape template applies. Sódor et al. "
+            "(2009) found that B and V alone can give unreliable results."
         )
-    return min(bands, key=grid.wavelength), max(bands, key=grid.wavelength)
+        notices.append(warn("bv-only", finding))
+    if (untested := pulsator.untested_here) and settings.amplitude_err is None:
+        error = f"Its amplitude is given an error of {untested.amplitude_err:.0%}."
+        notices.append(warn("template-untested", f"{untested.reason} {error}"))
+    return notices
 
 
-def _light_curve(star: Star, band: str, thermometer: _Thermometer) -> Array:
-    """Return a band against phase. A sparse one follows the reference curve, as T_eff would."""
-    if band in star.curves:
-        return star.curves[band](FINE_PHASES)
-    guide = star.curves[star.reference_band](FINE_PHASES)
-    log_teff = np.log10(star.pulsator.strip_teff) - (guide - guide.mean()) / 10  # Eq. 4
-    curve = guide + thermometer.colour(band, star.reference_band, log_teff)
-    sparse = star.sparse[band]
-    return curve + np.average(sparse.mag - sparse.predicted(curve), weights=sparse.err**-2)
+def _paper_templates(start: StartingCurve, reference: Array, settings: Settings) -> VelocityCurve:
+    """Return the template from the I curve and the fixed shape, which may stand in for both."""
+    star, known = start.star, start.star.pulsator.templates
+    fixed = known["fixed"].curve(reference[0], star.period, settings.template_file)
+    from_i = fixed[None]
+    if _has_ic_template(star, settings.grid):
+        from_i = known["ic"].curve(start.series_in(known["ic"].band), star.period)
+    # The fixed shape's amplitude grows with about a third of the power of A_V.
+    amplitude = harmonics.amplitude(reference)
+    noise = max(_radius_noise(from_i), float(amplitude.std() / amplitude[0] / 3))
+    return VelocityCurve(_forward(start, np.stack([from_i[0], fixed]), settings), noise)
+
+
+def _learned_template(start: StartingCurve, settings: Settings) -> VelocityCurve | None:
+    """Return the template that Gaia's stars give for this light curve, if the class has one."""
+    star = start.star
+    if not star.pulsator.learned_velocity or templates.LEARNED_BAND not in settings.grid.bands:
+        return None
+    relation = templates.load_learned_velocity(star.pulsator.learned_velocity)
+    light = start.series_in(templates.LEARNED_BAND)
+    series = templates.PAPER_P_FACTOR * relation.predict(light, star.period)
+    return VelocityCurve(
+        forward=_forward(start, series[[0, 0]], settings),
+        noise=_radius_noise(series),
+        amplitude_err=relation.amplitude_err,
+        shape_covariance=templates.PAPER_P_FACTOR**2 * relation.covariance(light[0]),
+    )
+
+
+def _forward(start: StartingCurve, velocities: Array, settings: Settings) -> ForwardModel:
+    star, pulsator = start.star, start.star.pulsator
+    return ForwardModel(
+        period=star.period,
+        bands=star.bands,
+        atmospheres=settings.grid,
+        start=harmonics.project(start.log_teff, ORDER),
+        templates=velocities,
+        equation=pulsator.equation,
+        alpha=settings.alpha,
+        r_v=settings.r_v,
+        teff=pulsator.strip_teff,
+        lowest_logg=pulsator.lowest_logg,
+    )
 
 
 def _radius_noise(velocities: Array) -> float:
+    """Return the fractional scatter of the radius's amplitude among draws of a velocity curve."""
     swing = harmonics.amplitude(harmonics.integral(velocities))
     return float(swing.std() / swing[0])
 
@@ -294,65 +262,22 @@ def _radius_noise(velocities: Array) -> float:
 def _predictors(star: Star, reference: Array) -> tuple[Array, Array]:
     pulsator = star.pulsator
     typical = pulsator.guide_curve(3) * pulsator.amplitudes[1] / 2
-    found = learned_velocity.features(reference, star.period)
-    found -= learned_velocity.features(typical, pulsator.middle_period)
+    found = templates.features(reference, star.period)
+    found -= templates.features(typical, pulsator.middle_period)
     errors = np.linalg.qr(found[1:] - found[1:].mean(axis=0), mode="r") / np.sqrt(len(found) - 2)
     root = np.pad(errors, (0, 1))
     root[-1, -1] = star.feh_err
     return np.append(found[0], star.feh - pulsator.typical_feh[0]), root
 
 
-def _typical_log_radius(star: Star, log_teff: float) -> float:
-    """Return the radius at which the pulsation equation gives the mass that is expected."""
-    equation, expected = star.pulsator.equation, star.pulsator.mass_relation.log_mass(star.feh)
-    return float(equation.log_radius(expected, log_teff, star.period, star.feh))
-
-
-def _free_colours(star: Star, by_wavelength: list[str]) -> dict[str, Array]:
+def _free_colours(star: Star, grid: Atmospheres) -> dict[str, Array]:
     """Name each colour blue minus red, against the reference band, which keeps its zero."""
     reference = star.reference_band
     colours = {}
     for band in star.bands:
         if band != reference:
-            pair = sorted([band, reference], key=by_wavelength.index)
+            pair = sorted([band, reference], key=grid.wavelength)
             name = ("" if len("".join(pair)) == 2 else "_").join(pair).lower()
             sign = 1.0 if pair[0] == band else -1.0
             colours[f"zp_{name}"] = sign * (np.array(star.bands) == band)
     return colours
-
-
-def _check_colour(log_teff: Array, thermometer: _Thermometer, colour: str) -> list[Notice]:
-    share = np.mean((log_teff <= thermometer.log_teff[0]) | (log_teff >= thermometer.log_teff[-1]))
-    advice = "Check --ebv, the bands' names and their zero points, or try --free-colours."
-    if share > 0.5:
-        raise InputError(f"The dereddened {colour} is outside the atmosphere table. {advice}")
-    if share > 0:
-        message = (
-            f"The dereddened {colour} is outside the atmosphere table for {share:.1%} of the cycle."
-        )
-        return [Notice("colour-off-grid", f"{message} {advice}")]
-    return []
-
-
-def _template_notices(pulsator: Pulsator, settings: Settings) -> list[Notice]:
-    """Say which of the paper's templates the class lacks, and where no velocities support them."""
-    notices = []
-    if "ic" not in pulsator.templates:
-        lack = f"There is no velocity template from the I curve for {pulsator.a_star}"
-        if settings.template == "ic":
-            raise InputError(f"{lack}. Use --template fixed.")
-        notices.append(Notice("one-template", f"{lack}, so of A-D only C and D are given."))
-    if (doubt := pulsator.velocity_doubt) and settings.amplitude_err is None:
-        message = f"{doubt.reason} Its amplitude is given an error of {doubt.amplitude_err:.0%}."
-        notices.append(Notice("template-untested", message))
-    return notices
-
-
-def _blue_only_notice(settings: Settings) -> Notice:
-    if settings.template == "ic":
-        raise InputError("--template ic needs a band redder than V. Use --template fixed.")
-    return Notice(
-        "bv-only",
-        "With no band redder than V, only the fixed-shape template applies. Sódor et al. (2009) "
-        "found that B and V alone can give unreliable results; add I_C if you can.",
-    )

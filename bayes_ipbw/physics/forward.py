@@ -39,6 +39,8 @@ Values = Mapping[str, Array]
     the harmonics in km/s that are added to them.
 ``vp_detail``
     Only with measured velocities: the further harmonics of V_p that they call for, up to ``ORDER``.
+``steady_light``
+    Only with a neighbour: its flux over the star's mean flux, in each band.
 ``feh``, ``ebv``
     [Fe/H] and E(B−V).
 ``teff_offset``, ``bc_offset``, ``pulsation_offset``
@@ -88,7 +90,7 @@ class ForwardModel:
     teff
         The star's rough mean temperature in K, which sets the extinction coefficients.
     lowest_logg
-        A floor on gravity, if it is to be higher than the table's edge.
+        A floor on gravity, if it is to be higher than the grid's edge.
     """
 
     def __init__(
@@ -115,8 +117,8 @@ class ForwardModel:
         self.lookup = atmospheres.lookup(bands, alpha)
         self.extinction = np.array([atmospheres.extinction(band, r_v, teff) for band in bands])
         self.lowest_logg = max(lowest_logg, self.lookup.logg_range[0])
-        self.teff_basis = np.ascontiguousarray(harmonics.basis(PHASES, ORDER)[:, 1:].T)
-        self._start_curve = start[1:] @ self.teff_basis
+        self._teff_basis = np.ascontiguousarray(harmonics.basis(PHASES, ORDER)[:, 1:].T)
+        self._start_curve = start[1:] @ self._teff_basis
 
         # V_p is linear in two templates and the harmonics, and so are its integral and derivative.
         added = np.eye(harmonics.size(TEMPLATE_ORDER))[1 : harmonics.size(ORDER)]
@@ -138,10 +140,6 @@ class ForwardModel:
             weights = np.hstack([weights, values["vp_detail"]])
         return weights @ self._kinematics[:, : weights.shape[1]]
 
-    def displacement(self) -> Array:
-        """Return the series of R − R_0 in solar units, from the mean of the templates."""
-        return harmonics.project(self._kinematics[1, :2].mean(axis=0), ORDER)
-
     def radial_series(self, values: Values) -> Array:
         """Return the series of Eq. 5 plus the systemic velocity, without any ``vp_detail``."""
         weights = self._weights(values)
@@ -159,7 +157,7 @@ class ForwardModel:
         mean_radius = 10 ** values["log_radius"][:, None]
         radius = np.maximum(mean_radius + displacement, 0.01 * mean_radius)
         log_radius = _log10(radius)
-        log_teff = values["teff_series"] @ self.teff_basis
+        log_teff = values["teff_series"] @ self._teff_basis
         log_teff += self._start_curve + values["log_teff"][:, None]
         if log_mass is None:
             mean = log_radius.mean(axis=1)
@@ -175,7 +173,7 @@ class ForwardModel:
         return _log10(floor + 0.5 * (excess + np.sqrt(excess**2 + floor**2)))
 
     def table_log_teff(self, values: Values, pulsation: Pulsation) -> Array:
-        """Return log T_eff on the atmosphere table's own temperature scale."""
+        """Return log T_eff on the atmosphere grid's own temperature scale."""
         return pulsation.log_teff - values["teff_offset"][:, None]
 
     def off_table(self, values: Values, pulsation: Pulsation | None = None) -> dict[str, Mask]:
@@ -214,10 +212,3 @@ class ForwardModel:
         dimming = np.outer(self.extinction, values["ebv"])
         dimming += relations.distance_modulus(values["log_distance"])
         return self.absolute_magnitudes(values, pulsation) + dimming[:, :, None]
-
-    def teff_jacobian(self, values: Values) -> Array:
-        """Return d(magnitude)/d(teff_series) of one walker, as (bands, coefficients, phases)."""
-        pulsation = self.pulsation(values)
-        table_teff = self.table_log_teff(values, pulsation)
-        slope = self.lookup.teff_slope(table_teff, pulsation.logg, values["feh"])
-        return (-10 - slope) * self.teff_basis

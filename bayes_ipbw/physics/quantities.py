@@ -11,49 +11,31 @@ from bayes_ipbw.support.arrays import Array
 
 @dataclass(frozen=True)
 class Description:
-    """How a quantity is named for people, and its unit as astropy spells it."""
+    """How a quantity is named for people, its unit as astropy spells it, and its symbol in TeX."""
 
     label: str
     unit: str
+    symbol: str = ""
 
 
 QUANTITIES = {
-    "distance": Description("distance", "pc"),
-    "radius": Description("mean radius", "solRad"),
-    "mass": Description("mass", "solMass"),
-    "teff": Description("mean T_eff", "K"),
-    "abs_mag_v": Description("M_V (intensity mean)", "mag"),
-    "luminosity": Description("mean luminosity", "solLum"),
-    "logg_static": Description("static log g", "dex(cm/s2)"),
+    "distance": Description("distance", "pc", "$d$"),
+    "radius": Description("mean radius", "solRad", "$R_0$"),
+    "mass": Description("mass", "solMass", "$M$"),
+    "teff": Description("mean T_eff", "K", r"$T_\mathrm{eff}$"),
+    "abs_mag_v": Description("M_V (intensity mean)", "mag", "$M_V$"),
+    "luminosity": Description("mean luminosity", "solLum", "$L$"),
+    "logg_static": Description("static log g", "dex(cm/s2)", r"$\log g_\mathrm{stat}$"),
 }
 """The seven quantities on which convergence is judged and A-D are compared."""
 
 MAIN = ("distance", "radius", "mass", "teff")
 
-_OTHERS = {
-    "abs_mag_v_magnitude_mean": Description("M_V (magnitude mean)", "mag"),
-    "abs_mag_i": Description("M_I (intensity mean)", "mag"),
-    "feh": Description("[Fe/H]", "dex"),
-    "ebv": Description("E(B-V)", "mag"),
-    "blend_share": Description("neighbour's share of the light", ""),
-    "blend_colour": Description("neighbour's excess colour", "mag"),
-    "p_factor": Description("projection factor", ""),
-    "systemic_velocity": Description("systemic velocity", "km/s"),
-    "spectroscopic_offset": Description("spectroscopic T minus T_eff", "K"),
-    "zp_bv": Description("B-V zero point", "mag"),
-    "zp_vi": Description("V-I zero point", "mag"),
+RESULTS = QUANTITIES | {
+    "abs_mag_v_magnitude_mean": Description("M_V (magnitude mean)", "mag", "$M_V$, magnitude mean"),
+    "abs_mag_i": Description("M_I (intensity mean)", "mag", "$M_I$"),
 }
-
-
-def is_result(name: str) -> bool:
-    """Tell a quantity that is reported from one that only serves a later step."""
-    return name in QUANTITIES or name in _OTHERS
-
-
-def describe(name: str) -> Description:
-    """Return the label and unit of any reported quantity."""
-    known = QUANTITIES.get(name) or _OTHERS.get(name)
-    return known or Description(f"{name.removeprefix('zp_')} zero point", "mag")
+"""All the cycle means that are reported."""
 
 
 def cycle_means(

@@ -8,10 +8,9 @@ from scipy import linalg
 from scipy.special import chdtrc
 
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.likelihood import LightCurves, SparsePoints
+from bayes_ipbw.model.calibration import PaperBias
+from bayes_ipbw.model.parameters import for_star
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.model.systematics.calibration import PaperBias
-from bayes_ipbw.model.systematics.covariance import build_systematics
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pipeline.limits import (
     Contrasts,
@@ -33,9 +32,6 @@ POOR_P_VALUE = 0.005
 POOR_DISCREPANCY = 2.0
 """Times the discrepancy of a typical field star."""
 
-BINARY_SCATTER = 2.0, 0.05
-"""Velocities are suspect if they stray by this many km/s, and by this share of their amplitude."""
-
 ZERO_POINT_SIGMA = 3.0, 5.0
 """In errors of a band's shift: a caution, and severe."""
 
@@ -51,15 +47,6 @@ NEAREST = 100.0
 OBSERVERS_APART = 0.07, 0.21
 """mag: once and three times the difference that the fit expects between two observers."""
 
-_PULLED = {
-    "ebv": "E(B-V)",
-    "feh": "[Fe/H]",
-    "amplitude": "the velocity amplitude",
-    "p_factor": "the projection factor",
-    "log_teff": "T_eff",
-    "log_radius": "the radius",
-    "log_distance": "the distance",
-}
 _MAIN_OBSERVER = 0.1  # of a band's points
 _BRIGHTEST = 3.0  # mag; a reference band that is nearer to 0 may be differential
 
@@ -92,7 +79,6 @@ def general_checks(
         *poor,
         *check_zero_points(posterior, modes[0]),
         *check_grid(posterior, modes[0]),
-        *check_velocities(posterior),
         *check_pulls(posterior, modes[0]),
         *check_observers(star),
         *check_plausible(found, star.pulsator),
@@ -131,19 +117,19 @@ def fit_quality(posterior: LogPosterior, points: Array) -> tuple[FitQuality, lis
     likelihood = posterior.likelihood
     misfit, squares = likelihood.misfit(posterior.state(points)), {}
     for name, term in likelihood.terms.items():
-        if isinstance(term, LightCurves | SparsePoints):
-            for band in dict.fromkeys(term.bands.tolist()):
-                rows = likelihood.rows[name].start + np.flatnonzero(term.bands == band)
+        for group, own in term.groups().items():
+            rows = likelihood.rows[name].start + own
+            residuals = misfit[:, rows]
+            if term.loading is not None:
                 root = np.linalg.cholesky(likelihood.covariance[np.ix_(rows, rows)])
-                squares[band] = linalg.solve_triangular(root, misfit[:, rows].T, lower=True).T ** 2
-        elif term.measured and term.loading is None:
-            squares[name] = misfit[:, likelihood.rows[name]] ** 2
+                residuals = linalg.solve_triangular(root, residuals.T, lower=True).T
+            squares[group] = residuals**2
     p_values = {
         name: float(chdtrc(block.shape[1], block.sum(axis=1)).mean())
         for name, block in squares.items()
     }
     size = posterior.systematics.scales.discrepancy
-    typical = build_systematics(posterior.model, posterior.settings).scales.discrepancy
+    typical = posterior.systematics.typical_discrepancy
     causes = [f"{name} (p = {p:.1g})" for name, p in p_values.items() if p < POOR_P_VALUE]
     if size > POOR_DISCREPANCY * typical:
         causes.append(f"the curves stray by {size:.3f} mag, {size / typical:.1f} times the usual")
@@ -167,19 +153,6 @@ def check_zero_points(posterior: LogPosterior, optimum: Optimum) -> list[Notice]
     return [warn("zero-point-mismatch", finding, severe=worst > ZERO_POINT_SIGMA[1])]
 
 
-def check_velocities(posterior: LogPosterior) -> list[Notice]:
-    """Warn of velocities that stray from any one curve, as those of a binary do."""
-    if (term := posterior.velocities) is None:
-        return []
-    jitter, wander = term.scatter.jitter, term.scatter.wander
-    limit = max(BINARY_SCATTER[0], BINARY_SCATTER[1] * float(harmonics.amplitude(term.template)))
-    finding = (
-        f"The velocities scatter like a binary's: beyond their errors, by {wander:.1f} km/s from "
-        f"season to season and {jitter:.1f} km/s within one. Their errors are widened to match."
-    )
-    return [warn("binary-velocities", finding)] if np.hypot(jitter, wander) > limit else []
-
-
 def check_grid(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
     """Warn if the best model leaves the atmosphere grid, whose edge then stands in."""
     passed: dict[str, int] = {}
@@ -196,17 +169,14 @@ def check_grid(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
 
 def check_pulls(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
     """Warn of parameters that the data drag far into the tail of their priors."""
-    space, chosen = posterior.space, posterior.settings.priors
+    space, model, settings = posterior.space, posterior.model, posterior.settings
     pulls = {
-        label: float(optimum.scores[index])
-        for name, label in _PULLED.items()
-        # The default priors on size are flat, and so is that on a small unknown reddening.
-        if name not in ("log_radius", "log_distance") or name.removeprefix("log_") in chosen
-        for index in space.indices(name)
+        own.label: float(optimum.scores[index])
+        for own in posterior.parameters
+        if own.label and (own.name in settings.priors or for_star(own.pull_warns, model, settings))
+        for index in space.indices(own.sampled_name)
         if space.has_own_prior[index] and abs(optimum.scores[index]) > PULL_SIGMA[0]
     }
-    if posterior.model.star.ebv is None and "ebv" not in chosen:
-        pulls.pop(_PULLED["ebv"], None)
     if not pulls:
         return []
     listed = " and ".join(f"{label} by {pull:+.1f} sigma" for label, pull in pulls.items())
@@ -297,29 +267,16 @@ def model_notices(posterior: LogPosterior, modes: list[Optimum]) -> list[Notice]
     model, settings = posterior.model, posterior.settings
     notices = [*model.star.notices, *model.notices, *posterior.systematics.notices]
     bias = settings.reference(model.star.pulsator).paper_bias
-    for node in posterior.nodes.models if posterior.nodes else ():
-        notices += [n for n in node.notices if n.code not in {seen.code for seen in notices}]
+    notices += [notice for term in posterior.terms for notice in term.warnings()]
     if settings.model == "paper" and bias:
         notices.append(warn("paper-bias", paper_bias_text(bias)))
-    if model.star.ebv is None and "ebv" not in settings.priors:
+    if not settings.knows_reddening(model.star):
         finding = (
             "E(B-V) was not given. It is fitted under a broad prior, and rests on the temperature "
             "that such a star should have, unless there is an infrared band. An error in a band's "
             "zero point would pass for reddening."
         )
         notices.append(warn("ebv-fitted", finding))
-    if settings.free_colours:
-        finding = (
-            "Free colour zero points trade against reddening and temperature, so the temperature "
-            "leans on its prior, the instability strip."
-        )
-        notices.append(warn("free-colours", finding))
-    if settings.blend:
-        finding = (
-            "A neighbour's light is fitted. Its share rests on the amplitude and colours that such "
-            "a star should have, and cannot be negative, so an unblended star comes out too far."
-        )
-        notices.append(warn("blend-fitted", finding))
     if len(modes) > 1:
         finding = f"The posterior has {len(modes)} separate maxima."
         notices.append(warn("several-maxima", finding))

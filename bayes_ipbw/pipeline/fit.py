@@ -5,16 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_ipbw.model.discrepancy import settled_posterior
-from bayes_ipbw.model.modulated import Nodes
-from bayes_ipbw.model.neighbour import BLEND_PARAMETERS
-from bayes_ipbw.model.posterior import LogPosterior
+from bayes_ipbw.model.posterior import LogPosterior, settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
+from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.physics import relations
-from bayes_ipbw.physics.quantities import is_result
+from bayes_ipbw.physics.quantities import RESULTS
 from bayes_ipbw.pipeline import checks, laplace
-from bayes_ipbw.pipeline.doubts.review import review
+from bayes_ipbw.pipeline.checks import review
 from bayes_ipbw.results.one_star import FitQuality, Marginal, PriorEffect
 from bayes_ipbw.results.wording import MODULUS, describe
 from bayes_ipbw.sampling.draws import Draws, Method, draw
@@ -25,10 +23,6 @@ from bayes_ipbw.support.messages import Notice, Verdict, distinct
 REPEATS_WIDTH, REPEATS_SHIFT = 0.85, 0.5
 """A posterior only repeats its prior if it is this wide and this close, in the prior's sigmas."""
 
-_REPORTED = (
-    *BLEND_PARAMETERS,
-    *("feh", "ebv", "p_factor", "systemic_velocity", "spectroscopic_offset"),
-)
 _CHECKED_SHARE = 8  # The quality of the fit is judged on one draw in so many.
 
 
@@ -89,7 +83,7 @@ class Fit:
     @cached_property
     def marginals(self) -> dict[str, Marginal]:
         """The reported quantities, with marks on those that a prior sets."""
-        names = [*filter(is_result, self.draws.derived), *self.posterior.model.colours, *_REPORTED]
+        names = [*RESULTS, *(own.name for own in self.posterior.parameters if own.reported)]
         weights = self.draws.weights if self.draws.method == "importance" else None
         found = {
             name: Marginal.of(

@@ -3,12 +3,13 @@
 import numpy as np
 
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.physics.quantities import describe, is_result
+from bayes_ipbw.physics.quantities import RESULTS
 from bayes_ipbw.results.one_star import Estimate, PriorEffect, WithoutPrior
+from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.target import difference_points
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.messages import Notice, warn
 
 DOMINATED_BELOW = 0.5
 """A prior dominates a quantity if less than this share of its precision is the data's."""
@@ -20,16 +21,6 @@ Estimates = dict[str, tuple[float, float]]
 
 _LOGARITHMS = ("abs_mag", "logg")
 
-_SOURCE_OF_PRIOR = {
-    "ebv": "reddening",
-    "feh": "metallicity",
-    "p_factor": "projection_factor",
-    "teff_series": "atmospheres",
-    **dict.fromkeys(("blend_share", "blend_colour"), "neighbour"),
-    "diameter_phase": "diameters",
-    **dict.fromkeys(("temperature_phase", "spectroscopic_offset"), "temperatures"),
-    **dict.fromkeys(("amplitude", "blend", "vp_series"), "template"),
-}
 _ALIASES = {"table_shape": "atmospheres", "predictors": "temperature_relation"}
 _ALWAYS_LISTED = (
     *("photometry", "zero_points", "reddening", "metallicity"),
@@ -42,7 +33,7 @@ def gradients(posterior: LogPosterior, optimum: Optimum) -> dict[str, tuple[floa
     columns = list(range(posterior.ndim))
     points, steps = difference_points(posterior.space, optimum.point, columns)
     stepped, found = posterior.quantities(points), {}
-    for name in filter(is_result, stepped):
+    for name in (name for name in stepped if name in RESULTS):
         values = stepped[name] if name.startswith(_LOGARITHMS) else np.log(stepped[name])
         found[name] = float(stepped[name][0]), (values[1:] - values[0]) / steps
     return found
@@ -81,13 +72,12 @@ def check_tension(name: str, effect: PriorEffect | None) -> list[Notice]:
     if not effect or effect.tension_sigma <= TENSION_LIMIT or not effect.without.teff:
         return []
     alone = effect.without
-    message = (
+    finding = (
         f"The data and the prior on {name} disagree by {effect.tension_sigma:.1f} sigma: "
         f"without it the distance is about {alone.distance.median:.0f} pc, the mass "
-        f"{alone.mass.median:.2f} M_sun and T_eff {effect.without.teff.median:.0f} K. Check the "
-        f"data and --ebv, and compare with --no-{name}-prior."
+        f"{alone.mass.median:.2f} M_sun and T_eff {effect.without.teff.median:.0f} K."
     )
-    return [Notice(f"{name}-prior-tension", message)]
+    return [warn(f"{name}-prior-tension", finding)]
 
 
 def prior_effects(posterior, optimum):  # type: ignore  # STUB
@@ -143,9 +133,8 @@ def errors_by_source(
             at += term.size
     on_priors = np.zeros(len(space))
     on_priors[space.has_own_prior] = gain[at:]
-    for name, columns in space.columns.items():
-        source = _SOURCE_OF_PRIOR.get(name, "zero_points" if "zp_" in name else "other_priors")
-        add(source, np.sum(on_priors[columns] ** 2))
+    for parameter in posterior.parameters:
+        add(parameter.source, np.sum(on_priors[space.indices(parameter.sampled_name)] ** 2))
     return {
         source: float(np.sqrt(max(amount, 0.0)))
         for source, amount in variance.items()

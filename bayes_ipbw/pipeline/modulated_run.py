@@ -27,7 +27,7 @@ from bayes_ipbw.results.one_star import (
     Run,
 )
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.messages import Notice, warn
 from bayes_ipbw.support.threads import single_threaded
 
 SIGNIFICANT_SIGMA = 3.0
@@ -59,8 +59,8 @@ def follow_modulation(star: Star, modulation_period: float | None) -> ModulatedS
     coverage = Coverage.of(points, modulation)
     curves = fit_modulated(star, points, modulation, coverage.order)
     if dropped := [band for band in star.bands if band not in curves.means]:
-        message = f"Left out, for showing too little of the cycle: {', '.join(dropped)}."
-        notices.append(Notice("band-dropped", message))
+        finding = f"Left out, for showing too little of the cycle: {', '.join(dropped)}."
+        notices.append(warn("band-dropped", finding))
     kept = tuple(notice for notice in star.notices if notice.code not in _OF_THE_MEAN_CURVE)
     mean = replace(star, curves=curves.means, sparse={}, points=points, notices=kept)
     return ModulatedStar(mean, modulation, coverage, curves, tuple(notices))
@@ -103,7 +103,7 @@ def run_blazhko(
         for notice in failures:
             troubled.setdefault(notice.code, []).append(f"{phase:.2f}")
     for code, where in troubled.items():
-        notices.append(Notice(code, f"A-D are in doubt at modulation phases {', '.join(where)}."))
+        notices.append(warn(code, f"A-D are in doubt at modulation phases {', '.join(where)}."))
     changes = {q: judge_change(derived[f"{q}_nodes"], at, followed) for q in CHANGING}
     record = BlazhkoSummary(
         **vars(common.warned(*notices, *_gap_notice(rows, changes, followed.coverage))),
@@ -120,13 +120,13 @@ def _gap_notice(
     rows: list[ModulationPhase], changes: dict[str, Change], coverage: Coverage
 ) -> list[Notice]:
     where = ", ".join(f"{at.phase:.2f}" for at in rows if at.in_gap)
-    message = (
+    finding = (
         f"At modulation phases {where}, fewer than two bands see the pulsation ({coverage.gaps()})."
         " Results there are carried over from other phases and bands."
     )
     if resting := [name for name, change in changes.items() if change.in_gap]:
-        message += f" The change of {', '.join(resting)} has its highest or lowest phase there."
-    return [Notice("modulation-gap", message)] if where else []
+        finding += f" The change of {', '.join(resting)} has its highest or lowest phase there."
+    return [warn("modulation-gap", finding)] if where else []
 
 
 def judge_change(nodes: Array, phases: Array, star: ModulatedStar) -> Change:

@@ -7,15 +7,14 @@ import numpy as np
 from scipy import linalg
 
 from bayes_ipbw.model.classic import Solution
-from bayes_ipbw.model.cycle_terms import CycleTerm, Temperatures
-from bayes_ipbw.model.discrepancy import settled_posterior
-from bayes_ipbw.model.likelihood import State
-from bayes_ipbw.model.posterior import LogPosterior
+from bayes_ipbw.model.posterior import LogPosterior, settled_posterior
 from bayes_ipbw.model.star_model import Cycle, build_star_model
+from bayes_ipbw.model.terms.phased import PhasedTerm
+from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER, PHASES
 from bayes_ipbw.results.curve_format import as_stored
-from bayes_ipbw.results.curves import MEASURED, STORED_NAMES, STORED_PHASE, CycleDraws, percentiles
+from bayes_ipbw.results.curves import STORED_NAMES, STORED_PHASE, CycleDraws, percentiles
 from bayes_ipbw.results.one_star import Run
 from bayes_ipbw.support.arrays import Array, gaussian_draws
 
@@ -34,7 +33,7 @@ def _departures(posterior: LogPosterior, state: State, seed: int) -> tuple[Array
     rows = systematics.series(np.arange(len(systematics.mean), dtype=float)).astype(int)
     prior = np.sum(list(systematics.sources.values()), axis=0)[rows.ravel()]
     cross = prior @ likelihood.loading.T
-    # The parameters are blind to the table's bends, but the drawn curves must follow the points.
+    # The parameters are blind to the grid's bends, but the drawn curves must follow the points.
     seeing = likelihood.covariance - likelihood.sources.get("table_shape", 0.0)
     gain = linalg.cho_solve(linalg.cho_factor(seeing), cross.T)
     centre = likelihood.misfit(state)[:, : likelihood.joint] @ gain
@@ -123,10 +122,6 @@ def percentile_curves(
 
     Measurements are moved by the medians of the offsets that were fitted to them.
     """
-
-    def median(name: str) -> float:
-        return float(np.median(draws.get(name, 0.0)))
-
     found = {
         key: percentiles(cycles.physical(name, STORED_PHASE)) for name, key in STORED_NAMES.items()
     }
@@ -136,13 +131,10 @@ def percentile_curves(
     found["magnitudes"] = percentiles(harmonics.evaluate(cycles.magnitudes, STORED_PHASE)).swapaxes(
         0, 1
     )
-    if measured := posterior.velocities:
-        found["radial_velocity"] = percentiles(cycles.physical("radial_velocity", STORED_PHASE))
-        phase = (measured.phase + median("velocity_phase")) % 1
-        found["measured_velocity"] = np.array([phase, measured.velocity, measured.quoted_error])
-    for term in posterior.likelihood.terms.values():
-        if isinstance(term, CycleTerm):
-            value = term.value - median("spectroscopic_offset") * isinstance(term, Temperatures)
-            phase = (term.phase + median(term.shift)) % 1
-            found[MEASURED[term.curve]] = np.array([phase, value, term.error])
+    medians = {name: float(np.median(values)) for name, values in draws.items() if values.ndim == 2}
+    for term in posterior.terms:
+        if isinstance(term, PhasedTerm):
+            found[term.stored_as] = term.as_drawn(medians)
+            if term.curve == "radial_velocity":
+                found[term.curve] = percentiles(cycles.physical(term.curve, STORED_PHASE))
     return {name: curves.astype(np.float32) for name, curves in found.items()}

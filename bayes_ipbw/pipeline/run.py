@@ -6,7 +6,6 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import solve_classic
-from bayes_ipbw.model.priors import in_words
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics.quantities import QUANTITIES
@@ -41,15 +40,16 @@ def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
         """Lay each ensemble's walkers end to end, in the single precision that is stored."""
         return values.reshape(len(chains.points), -1, *values.shape[1:]).astype(np.float32)
 
+    log = [line for data in fit.settings.observations.values() for line in data.log]
     record = PosteriorSummary(
-        star=summary.star_summary(fit.star),
+        star=replace(summary.star_summary(fit.star), log=(*fit.star.log, *log)),
         model=fit.settings.model,
         posterior=fit.marginals,
         diagnostics=summary.diagnostics(chains),
         mass_prior=fit.mass_prior,
         temperature_prior=fit.temperature_prior,
         fit_quality=fit.quality,
-        priors=in_words(fit.posterior.model, fit.settings, fit.posterior.systematics),
+        priors=fit.posterior.priors_in_words(),
         settings=list_options(fit.settings, fit.star.pulsator),
         warnings=fit.warnings,
     )

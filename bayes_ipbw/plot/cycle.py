@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.model.classic import solved
-from bayes_ipbw.plot import marks, style
-from bayes_ipbw.plot.marks import PHASE
+from bayes_ipbw.model.terms.phased import phased_kinds
+from bayes_ipbw.plot import style
 from bayes_ipbw.plot.photometry import Observed
-from bayes_ipbw.results.curves import MEASURED, PHYSICAL, STORED_NAMES, STORED_PHASE
+from bayes_ipbw.plot.style import PHASE
+from bayes_ipbw.results.curves import PHYSICAL, STORED_NAMES, STORED_PHASE
 from bayes_ipbw.results.wording import with_tex_unit
+from bayes_ipbw.support.arrays import Array
 
 PHYSICAL_SIZE = style.PAGE, 3.7
 BAADE_WESSELINK_SIZE = style.PAGE, 2.6
@@ -31,29 +33,35 @@ def curve(
     """
     bands, run = style.fitted(result).bands_of(name), result.run
     ax, maximum = style.axes_for(ax), run.star.maximum_phase
-    marks.phase_axis(ax)
+    style.phase_axis(ax)
     if bands:
         observed = Observed.of(result, name)
         observed.draw(ax, data=data, **line)
         ax.yaxis.label.set(**style.as_text(f"{observed.title} (mag)"))
         ax.yaxis.set_inverted(True)
         return ax
-    marks.credible_band(ax, PHASE, result.curve(name, PHASE).percentiles, **line)
+    style.credible_band(ax, PHASE, result.curve(name, PHASE).percentiles, **line)
     ax.set_ylabel(with_tex_unit(PHYSICAL[name].symbol, PHYSICAL[name].unit))
-    if data and MEASURED.get(name) in run.curves:
-        phase, value, error = run.curves[MEASURED[name]]
-        points = marks.repeated(phase - maximum, value, error)
-        if name == "angular_diameter":  # A few huge error bars would flatten the curve.
-            ax.update_datalim(np.column_stack(points[:2]))
-            ax.autoscale_view()
-            ax.set_ylim(ax.get_ylim())
-        ax.errorbar(*points, fmt=".", color=style.setting("text.color"))
+    for kind in phased_kinds().values():
+        if data and kind.curve == name and kind.stored_as in run.curves:
+            _measurements(ax, run.curves[kind.stored_as], maximum, name == "angular_diameter")
     if classic and name in STORED_NAMES:
         for setting in solved(result.record.classic):
             stored = run.curves[f"{STORED_NAMES[name]}_{setting}"]
             values = np.interp((PHASE + maximum) % 1, STORED_PHASE, stored)
-            ax.plot(PHASE, values, label=setting, **marks.setting_line(setting))
+            ax.plot(PHASE, values, label=setting, **style.setting_line(setting))
     return ax
+
+
+def _measurements(ax: Any, rows: Array, maximum: float, clipped: bool) -> None:
+    """Draw phases, values and errors. If ``clipped``, huge error bars do not widen the axis."""
+    phase, value, error = rows
+    points = style.repeated(phase - maximum, value, error)
+    if clipped:
+        ax.update_datalim(np.column_stack(points[:2]))
+        ax.autoscale_view()
+        ax.set_ylim(ax.get_ylim())
+    ax.errorbar(*points, fmt=".", color=style.setting("text.color"))
 
 
 def velocities(result: Any, ax: Any = None) -> Any:
@@ -78,7 +86,7 @@ def physical_curves(result: Any, fig: Any = None) -> Any:
     cells = fig.add_gridspec(2, 3)
     for index, name in enumerate(STORED_NAMES):
         axes = curve(result, name, fig.add_subplot(cells[index]), data=False, classic=True)
-        marks.few_ticks(axes, 5, "y")
+        style.few_ticks(axes, 5, "y")
         if index < 2:
             axes.set_xlabel("")
     fig.legend(*axes.get_legend_handles_labels(), loc="center", bbox_to_anchor=(0.86, 0.26))
@@ -107,13 +115,13 @@ def baade_wesselink(result: Any, fig: Any = None) -> Any:
         (rising, style.colour(1), "on the rising branch"),
     ):
         columns = y[mine], low[mine], high[mine]
-        places = {left: marks.repeated(phase[mine], *columns), right: [x[mine], *columns]}
+        places = {left: style.repeated(phase[mine], *columns), right: [x[mine], *columns]}
         for axes, (at, middle, bottom, top) in places.items():
             axes.vlines(at, bottom, top, color=colour, alpha=0.4)
             axes.plot(at, middle, ".", color=colour, label=label)
     right.legend(*left.get_legend_handles_labels(), loc="upper left")
-    marks.phase_axis(left)
+    style.phase_axis(left)
     left.set_ylabel(with_tex_unit("$R - R_0$", "solRad"))
     right.set_xlabel(with_tex_unit("$R - R_0$ from the velocities", "solRad"))
-    marks.few_ticks(right, 5)
+    style.few_ticks(right, 5)
     return fig

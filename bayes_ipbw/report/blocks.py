@@ -13,12 +13,12 @@ REPORT = "report.html"
 TEX, BIBTEX, CURVES = "table.tex", "references.bib", "curves.ecsv"
 FORMATS = ("png", "pdf", "svg")
 FIGURES = (
-    *("corner", "coefficients", "comparison", "light_curves", "physical_curves", "velocities"),
+    *("corner", "coefficients", "comparison", "light_curves", "physical_curves"),
     *("consistency", "traces", "offsets", "coverage", "members", "member_relations"),
     *("modulation", "modulated_curves"),
-    *("ladder", "colours", "baade_wesselink", "instability_strip", "diameters", "temperatures"),
+    *("ladder", "colours", "baade_wesselink", "instability_strip"),
 )
-"""Every picture's name, so that a new result can clear away those of an old one."""
+"""With the kinds of observation, every picture's name. A new result clears away the old ones."""
 
 
 class Link(str):

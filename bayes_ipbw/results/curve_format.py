@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.terms.phased import phased_kinds
 from bayes_ipbw.results.curves import (
-    MEASURED,
     PERCENTILES,
     PHYSICAL,
     STORED_NAMES,
@@ -34,14 +34,13 @@ def encode_curves(curves: dict[str, Array], star: Star) -> dict[str, Labelled]:
         "percentile": Labelled(np.array(PERCENTILES), ("percentile",)),
         "band": Labelled(np.array(star.bands), ("band",)),
     }
+    measured = {kind.stored_as: kind.measurand.unit for kind in phased_kinds().values()}
     for name, values in curves.items():
         if name == "measured_velocity":
             group["column"] = Labelled(np.array(["phase", "velocity", "error"]), ("column",))
             group[name] = Labelled(values, ("column", "measurement"), phase_zero(star))
-        elif name in MEASURED.values():
-            unit = next(
-                PHYSICAL[curve].unit for curve, stored in MEASURED.items() if stored == name
-            )
+        elif name.startswith("measured_"):
+            unit = measured.get(name, "")
             group["entry"] = Labelled(np.array(["phase", "value", "error"]), ("entry",))
             group[name] = Labelled(
                 values, ("entry", f"{name}_row"), phase_zero(star) | {"units": unit}

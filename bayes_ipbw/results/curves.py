@@ -135,13 +135,6 @@ PHYSICAL = {
     ),
 }
 
-MEASURED = {
-    "radial_velocity": "measured_velocity",
-    "angular_diameter": "measured_diameter",
-    "teff": "measured_teff",
-}
-"""The curves that can be measured, and where a run stores the phases, values and errors."""
-
 STORED_NAMES = {
     "teff": "teff",
     "radius": "radius",

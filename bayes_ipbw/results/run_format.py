@@ -1,25 +1,23 @@
 """The codec of a run's arrays and input in ``posterior.nc``. Its keys are released."""
 
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.phased import Diameters, PhasedValues
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.velocities import Velocities
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.sparse import SparseBand
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
-from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics.calibration import Calibration
-from bayes_ipbw.model.systematics.calibration_file import (
+from bayes_ipbw.model.calibration import (
+    Calibration,
     checksum,
     decode_calibration,
     encode_calibration,
 )
+from bayes_ipbw.model.settings import Measurements, Settings
 from bayes_ipbw.physics.atmospheres import SHIPPED, Atmospheres, load_atmospheres
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
@@ -44,13 +42,9 @@ _LAYOUTS: dict[type, str] = {
     Star: "period name feh feh_err ebv ebv_err period_origin feh_origin phase_origin log notices "
     "ephemeris curves points sparse?",
     TabulatedShape: "phase velocity",
-    Velocities: "time velocity err phased",
-    PhasedValues: "time phased value err",
-    Diameters: "time phased value err uniform wavelength",
-    Settings: "model template template_file weight p_factor p_factor_err amplitude_err "
-    "free_colours mass_prior alpha r_v grid calibration priors discrepancy parallax parallax_err "
-    "temperature_prior? blend? "
-    "velocities diameters? temperatures? seed max_steps",
+    Settings: "model template template_file weight weight_given? p_factor p_factor_err "
+    "amplitude_err free_colours mass_prior alpha r_v grid calibration priors discrepancy parallax "
+    "parallax_err temperature_prior? blend? seed max_steps",
 }
 
 
@@ -66,12 +60,22 @@ def _read_grid(stored: Any) -> Atmospheres:
 def _write_sparse(band: SparseBand) -> dict[str, Any]:
     phase = None if band.is_mean else band.phase.tolist()
     columns = {"phase": phase, "mag": band.mag.tolist(), "err": band.err.tolist()}
-    return columns | {"offset_err": band.offset_err}
+    return columns | {"offset_err": band.offset_err, "slip": band.slip}
 
 
 def _read_sparse(stored: dict[str, Any]) -> SparseBand:
     phase, mag, err = map(np.array, (stored["phase"] or [np.nan], stored["mag"], stored["err"]))
-    return SparseBand(phase, mag, err, stored["offset_err"])
+    return SparseBand(phase, mag, err, stored["offset_err"], stored.get("slip", 0.0))
+
+
+def _write_measurements(data: Measurements) -> dict[str, Any]:
+    return vars(data) | {"notices": list(map(_CODEC.encode, data.notices))}
+
+
+def _read_measurements(stored: dict[str, Any]) -> Measurements:
+    columns = {key: tuple(own) if isinstance(own, list) else own for key, own in stored.items()}
+    notices = tuple(_CODEC.decode(notice, Notice, NAME) for notice in stored.get("notices", ()))
+    return Measurements(**columns | {"notices": notices})
 
 
 _CODEC = Codec(_LAYOUTS)
@@ -81,9 +85,28 @@ _CODEC.special(Calibration, lambda own: encode_calibration(own.bare()), decode_c
 _CODEC.special(Prior | Fixed, lambda prior: prior.to_dict(), prior_from_dict)
 
 
+def _with_observations(choices: dict[str, Any], observations: dict[str, Any]) -> dict[str, Any]:
+    """Put each kind under its own name, before the seed. Velocities always have their key."""
+    last = {key: choices.pop(key) for key in ("seed", "max_steps")}
+    return choices | {"velocities": None} | observations | last
+
+
 def encode_settings(settings: Settings, pulsator: Pulsator) -> dict[str, Any]:
     """Return plain JSON, with the calibration in force and the content of users' own files."""
-    return _CODEC.encode(replace(settings, calibration=settings.calibration_for(pulsator)))
+    choices = _CODEC.encode(replace(settings, calibration=settings.calibration_for(pulsator)))
+    stored = {name: _write_measurements(data) for name, data in settings.observations.items()}
+    return _with_observations(choices, stored)
+
+
+def _decode_settings(stored: dict[str, Any]) -> Settings:
+    """A table under any key but a choice's is a kind of observation, known here or not."""
+    choices = {field.name for field in fields(Settings)}
+    observations = {
+        name: _read_measurements(data)
+        for name, data in stored.items()
+        if name not in choices and isinstance(data, dict)
+    }
+    return replace(_CODEC.decode(stored, Settings, NAME), observations=observations)
 
 
 def list_options(settings: Settings, pulsator: Pulsator) -> Options:
@@ -97,10 +120,9 @@ def list_options(settings: Settings, pulsator: Pulsator) -> Options:
         "calibration": calibration
         and {"stars": len(calibration.stars), "checksum": checksum(calibration)},
         "template_file": settings.template_file is not None,
-        "velocities": 0,
     }
-    counts = {name: len(getattr(settings, name).time) for name in settings.cycle_data}
-    return Options(_CODEC.encode(bare) | named | counts)
+    counts = {"velocities": 0} | {name: len(data) for name, data in settings.observations.items()}
+    return Options(_with_observations(_CODEC.encode(bare) | named, counts))
 
 
 def _labelled_draws(draws: dict[str, Array]) -> dict[str, Any]:
@@ -164,7 +186,7 @@ def decode(groups: Groups) -> Run:
                 _CODEC.decode(star, Star, NAME),
                 pulsator=pulsator_of(record.get("type"), star["period"]),
             ),
-            _CODEC.decode(record["settings"], Settings, NAME),
+            _decode_settings(record["settings"]),
             groups["posterior"],
             groups["sample_stats"]["lp"],
             groups.get("curves", {}),

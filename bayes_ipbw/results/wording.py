@@ -2,8 +2,9 @@
 
 import math
 
-from bayes_ipbw.physics import quantities
-from bayes_ipbw.physics.quantities import Description
+from bayes_ipbw.model.terms import declared_parameters
+from bayes_ipbw.model.terms.light_curves import colour_zero_point
+from bayes_ipbw.physics.quantities import RESULTS, Description
 from bayes_ipbw.results.one_star import Estimate, Marginal
 
 MISSING = "-"
@@ -15,30 +16,20 @@ MARKS = {
 
 MODULUS = "distance_modulus"
 
+_DERIVED = RESULTS | {
+    MODULUS: Description("distance modulus", "mag", r"$\mu_0$"),
+    "wesenheit": Description("Wesenheit magnitude", "mag", "Wesenheit $M_W$"),
+}
 _UNITS = {"solRad": "R_sun", "solMass": "M_sun", "solLum": "L_sun", "dex(cm/s2)": "cgs"}
 _TEX_UNITS = {"solRad": r"$R_\odot$", "solMass": r"$M_\odot$", "solLum": r"$L_\odot$"}
-_TEX_SYMBOLS = {
-    "distance": "$d$",
-    MODULUS: r"$\mu_0$",
-    "radius": "$R_0$",
-    "mass": "$M$",
-    "teff": r"$T_\mathrm{eff}$",
-    "abs_mag_v": "$M_V$",
-    "abs_mag_v_magnitude_mean": "$M_V$, magnitude mean",
-    "abs_mag_i": "$M_I$",
-    "wesenheit": "Wesenheit $M_W$",
-    "luminosity": "$L$",
-    "logg_static": r"$\log g_\mathrm{stat}$",
-    "ebv": "$E(B-V)$",
-    "p_factor": "$p$",
-    "spectroscopic_offset": r"$T_\mathrm{spec} - T_\mathrm{eff}$",
-    "systemic_velocity": r"$\gamma$",
-}
 
 
 def describe(name: str) -> Description:
-    """Return the label and unit of any reported quantity."""
-    return Description("distance modulus", "mag") if name == MODULUS else quantities.describe(name)
+    """Return the label, unit and symbol of any reported quantity or parameter."""
+    if name in _DERIVED:
+        return _DERIVED[name]
+    own = colour_zero_point(name) if name.startswith("zp_") else declared_parameters().get(name)
+    return Description(own.label or name, own.unit, own.symbol) if own else Description(name, "")
 
 
 def plain_unit(unit: str) -> str:
@@ -52,7 +43,7 @@ def with_tex_unit(symbol: str, unit: str) -> str:
 def tex_label(name: str) -> str:
     """Return the symbol and unit of a quantity, for LaTeX or matplotlib."""
     known = describe(name)
-    return with_tex_unit(_TEX_SYMBOLS.get(name, known.label.replace("_", " ")), known.unit)
+    return with_tex_unit(known.symbol or known.label.replace("_", " "), known.unit)
 
 
 def band_name(band: str, labels: dict[str, str]) -> str:

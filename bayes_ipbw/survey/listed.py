@@ -11,7 +11,6 @@ from typing import Any
 
 from bayes_ipbw._version import __version__
 from bayes_ipbw.io.long_table import LongTable, Piece
-from bayes_ipbw.io.phased import read_velocities
 from bayes_ipbw.io.photometry import ReadOptions
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sheet import is_table
@@ -27,6 +26,7 @@ from bayes_ipbw.lightcurves.reading import (
 )
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.settings import Settings, resolve
+from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.pulsators import DEFAULT, names_a_type
 from bayes_ipbw.results.run_format import encode_settings
 from bayes_ipbw.support.messages import InputError, Notice, warn
@@ -191,8 +191,10 @@ class Plan:
             own |= {"parallax": truth.parallax, "parallax_err": truth.error}
         fingerprint = _fingerprint(source, asdict(known), own, self._settings_hash)
         if entry.velocities:
-            own["velocities"] = read_velocities(entry.velocities, entry.name)
-            fingerprint = _digest([fingerprint, asdict(own["velocities"])])
+            points = source.data if isinstance(source.data, Photometry) else None
+            measured = Velocities.read(entry.velocities, entry.name, points)
+            own["observations"] = {Velocities.name: measured}
+            fingerprint = _digest([fingerprint, measured.columns])
         job = Job(entry.name, fingerprint, source, known, own)
         self.settings(job)  # It refuses a parallax without its error.
         return job

@@ -1,25 +1,29 @@
 """The Gaussian departures of a real star from the forward model, source by source."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ipbw.model.settings import WEIGHTS, Settings
+from bayes_ipbw.io.bands import ZERO_POINT_ERR
+from bayes_ipbw.model.calibration import Calibration
+from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics import effects
-from bayes_ipbw.model.systematics.calibration import Calibration
 from bayes_ipbw.model.systematics.layout import (
     PER_BAND,
     SAMPLED,
+    in_bands,
     picking,
     shared_slice,
     vector_size,
 )
 from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
 from bayes_ipbw.model.systematics.scatter import unit_roots
+from bayes_ipbw.physics import harmonics
 from bayes_ipbw.sampling.space import CorrelatedPrior
 from bayes_ipbw.support.arrays import Array, gaussian_draws
-from bayes_ipbw.support.messages import Notice
+from bayes_ipbw.support.messages import Notice, warn
 
 WIDEST = 3.0
 _JITTER = 1e-4  # keeps a shared term that has no star-to-star scatter from being singular
@@ -27,12 +31,16 @@ _JITTER = 1e-4  # keeps a shared term that has no star-to-star scatter from bein
 
 @dataclass(frozen=True, eq=False)
 class Systematics:
-    """Their mean, and their covariance by source, laid out as in ``layout.py``."""
+    """Their mean, and their covariance by source, laid out as in ``departures.py``.
+
+    ``typical_discrepancy`` is what ``scales`` held before the star's own residuals were seen.
+    """
 
     bands: int
     mean: Array
     sources: dict[str, Array]
     scales: DiscrepancyScales
+    typical_discrepancy: float
     notices: tuple[Notice, ...] = ()
 
     def scaled(self, factor: float) -> "Systematics":
@@ -40,6 +48,16 @@ class Systematics:
         sources = self.sources | {"atmospheres": factor**2 * self.sources["atmospheres"]}
         terms = {term: factor * getattr(self.scales, term) for term in SOURCES["atmospheres"]}
         return replace(self, sources=sources, scales=replace(self.scales, **terms))
+
+    def projected(self, loading: Array) -> dict[str, Array]:
+        """Return A C Aᵀ by source. Most sources move few elements, and the rest are left out."""
+        found = {}
+        for name, covariance in self.sources.items():
+            used = np.flatnonzero(np.diag(covariance))
+            few = 2 * len(used) < len(covariance)
+            rows = loading[:, used] if few else loading
+            found[name] = rows @ (covariance[np.ix_(used, used)] if few else covariance) @ rows.T
+        return found
 
     def series(self, vector: Array) -> Array:
         """Return the (bands, coefficients) part of a vector in this layout."""
@@ -63,9 +81,9 @@ class Systematics:
 
 def build_systematics(model: StarModel, settings: Settings) -> Systematics:
     """Collect the star's own scatter and, under the calibrated model, what it shares."""
-    pulsator, bands = model.star.pulsator, len(model.forward.bands)
+    pulsator, bands = model.star.pulsator, len(model.star.bands)
     calibration = settings.calibration_for(pulsator)
-    scales = PAPER_SCALES if calibration is None else calibration.scales
+    scales = calibration.scales if calibration else PAPER_SCALES
     widening, notices = _widening(model, settings, calibration) if calibration else (1.0, [])
     scales = replace(
         scales,
@@ -73,75 +91,108 @@ def build_systematics(model: StarModel, settings: Settings) -> Systematics:
         temperature=scales.temperature * widening,
         zero_point=settings.width("zero_point", scales.zero_point),
     )
-    sources: dict[str, Array] = {}
-
-    def add(source: str, root: Array) -> None:
-        if root.any():
-            sources[source] = sources.get(source, 0) + root @ root.T
-
-    roots = unit_roots(model)
-    for source, names in SOURCES.items():
-        add(source, np.hstack([getattr(scales, name) * roots[name] for name in names]))
-    offsets = [0.0] * len(model.star.curves) + [s.offset_err for s in model.star.sparse.values()]
-    add("crowding", roots["mean"] * offsets)
+    mean, roots = np.zeros(vector_size(bands)), [*_own_roots(model, scales), *_band_roots(model)]
     shared = effects.survey_effects(model, None) + effects.population_effects(model, None)
-    mean, learned = np.zeros(vector_size(bands)), calibration.spans if calibration else {}
     if calibration:
         shared += effects.common_effects(model, calibration)
-        loading = np.zeros((len(mean), len(calibration.mean)))
-        for effect in shared:
-            if effect.name in learned:
-                loading[:, learned[effect.name]] = effect.columns
+        loading = _loading(shared, calibration)
         mean = loading @ calibration.mean
-        add("calibration", widening * loading @ calibration.root)
-        add("template", template_root(model, settings))
-        if f"{next(iter(effects.SLOPE_PRIORS))} slopes" in learned:
-            slopes = [
-                np.outer(picking(name, bands), calibration.term(f"{name} slopes")[0])
-                for name in effects.SLOPE_PRIORS
-            ]
-            add("predictors", np.sum(slopes, axis=0) @ model.predictor_root.T)
-        notices += _doubts(model, settings, calibration)
+        roots.append(("calibration", widening * loading @ calibration.root))
+        roots.append(("template", template_root(model, settings)))
+        roots.append(("predictors", _predictor_root(model, calibration)))
+        notices += _check_calibration(model, settings, calibration)
     for effect in shared:
-        if effect.name not in learned:
+        if not calibration or effect.name not in calibration.spans:  # It keeps its prior.
             size = getattr(scales, effect.scale) if effect.scale else 1.0
             mean = mean + effect.mean * effect.columns.sum(axis=1)
-            add(effect.source, effect.columns * effect.sd * size)
-    systematics = Systematics(bands, mean, sources, scales, tuple(notices))
-    if settings.discrepancy is None:
-        return systematics.scaled(widening)
-    return systematics.scaled(settings.discrepancy / scales.discrepancy)
+            roots.append((effect.source, effect.columns * effect.sd * size))
+
+    sources: dict[str, Array] = {}
+    for source, root in roots:
+        if root.any():
+            sources[source] = sources.get(source, 0) + root @ root.T
+    typical = settings.discrepancy or widening * scales.discrepancy
+    whole = Systematics(bands, mean, sources, scales, typical, tuple(notices))
+    return whole.scaled(typical / scales.discrepancy)
+
+
+def _own_roots(model: StarModel, scales: DiscrepancyScales) -> Iterator[tuple[str, Array]]:
+    """Yield each source of a star's own departures, and the root of its covariance."""
+    unit = unit_roots(model)
+    for source, names in SOURCES.items():
+        yield source, np.hstack([getattr(scales, name) * unit[name] for name in names])
+
+
+def _band_roots(model: StarModel) -> Iterator[tuple[str, Array]]:
+    """Yield what single bands add: an observer's or an older system's zero point, and a phase."""
+    star = model.star
+    means = in_bands(np.kron(np.eye(len(star.bands)), np.eye(PER_BAND, 1)))
+    offsets = [star.sparse[band].offset_err if band in star.sparse else 0 for band in star.bands]
+    yield "crowding", means * offsets
+    older = star.older_infrared
+    yield "zero_points", means * [ZERO_POINT_ERR[b] if b in older else 0 for b in star.bands]
+
+    # One ephemeris phases all the bands that were seen in other years, so they slip together.
+    slips = np.zeros((len(star.bands), PER_BAND))
+    for index, band in enumerate(star.bands):
+        if slip := star.band_slip(band):
+            series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
+            if band in star.curves:
+                series = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
+            slips[index] = slip * harmonics.derivative(series)
+    yield "ephemeris", in_bands(slips.reshape(-1, 1))
+
+
+def _loading(shared: list[effects.Effect], calibration: Calibration) -> Array:
+    """Return how each term that the calibration has learned moves the systematics."""
+    loading = np.zeros((len(shared[0].columns), len(calibration.mean)))
+    for effect in shared:
+        if effect.name in calibration.spans:
+            loading[:, calibration.spans[effect.name]] = effect.columns
+    return loading
+
+
+def _predictor_root(model: StarModel, calibration: Calibration) -> Array:
+    """Return what the errors of the period, the shape and [Fe/H] do to the learned relations."""
+    bands = len(model.star.bands)
+    slopes = np.zeros((vector_size(bands), len(model.predictors)))
+    for name in effects.SLOPE_PRIORS:
+        if f"{name} slopes" in calibration.spans:
+            slopes += np.outer(picking(name, bands), calibration.term(f"{name} slopes")[0])
+    return slopes @ model.predictor_root.T
 
 
 def template_root(model: StarModel, settings: Settings) -> Array:
     """Return the root of the star-to-star covariance of the terms that are also sampled."""
-    bands, chosen = len(model.forward.bands), settings.vp_width != WEIGHTS["medium"]
+    bands, chosen = len(model.forward.bands), settings.states_weight
     own = model.velocity.shape_covariance
     shape = settings.vp_width * np.eye(4) if own is None or chosen else np.linalg.cholesky(own)
     jitter = [_JITTER * picking(name, bands).T for name in SAMPLED]
     return np.hstack([picking("vp_series", bands).T @ shape, *jitter])
 
 
-def _doubts(model: StarModel, settings: Settings, calibration: Calibration) -> list[Notice]:
+def _check_calibration(
+    model: StarModel, settings: Settings, calibration: Calibration
+) -> list[Notice]:
     notices = []
     if unseen := [band for band in model.star.bands if band not in calibration.bands]:
-        message = (
+        finding = (
             f"The calibration never saw {', '.join(unseen)}. Its correction is carried over from "
             "bands of like wavelength, with a wider error."
         )
-        notices.append(Notice("uncalibrated-band", message))
+        notices.append(warn("uncalibrated-band", finding))
     if settings.calibration and settings.calibration is not calibration:
-        message = (
+        finding = (
             f"The calibration that was given is for the class {settings.calibration.type}, so the "
             f"shipped one for {calibration.type} is used."
         )
-        notices.append(Notice("other-calibration", message))
+        notices.append(warn("other-calibration", finding))
     if calibration.teacher(model.star.name, model.signature):
-        message = (
-            "This star taught the calibration, so the result is not independent of any distance "
-            "that was known of it. `validate` fits it with a calibration that has not seen it."
+        finding = (
+            "This star is one of the calibrators, so the result is not independent of any distance "
+            "that was known of it."
         )
-        notices.append(Notice("calibrator", message))
+        notices.append(warn("calibrator", finding))
     return notices
 
 
@@ -174,11 +225,11 @@ def _widening(
         reasons.append("it was made with another velocity template")
         factor += 0.1
     factor = min(factor, WIDEST)
-    message = (
+    finding = (
         f"The calibration does not cover this fit: {'; '.join(reasons)}. Its errors are widened "
         f"{factor:.2f} times."
     )
-    return factor, [Notice("outside-calibration", message)] if reasons else []
+    return factor, [warn("outside-calibration", finding)] if reasons else []
 
 
 def atmosphere_choices(settings: Settings) -> dict[str, str | float]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayes_ipbw.model.star_model import BALMER_JUMP, StarModel
+from bayes_ipbw.model.star_model import StarModel
+from bayes_ipbw.model.starting_curve import BALMER_JUMP
 from bayes_ipbw.model.systematics.layout import PER_BAND, in_bands, picking
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER

@@ -5,18 +5,18 @@ from functools import partial
 from bayes_ipbw.pipeline.checks import paper_bias_text
 from bayes_ipbw.pipeline.fitted import Fitted
 from bayes_ipbw.plot.checks import known_relations
-from bayes_ipbw.report import references, tex
+from bayes_ipbw.report import paper
 from bayes_ipbw.report.blocks import BIBTEX, CURVES, TEX, Block, Page, Section, Table, Verbatim
-from bayes_ipbw.report.curve_table import curves_ecsv
 from bayes_ipbw.report.pages import fit_tables
-from bayes_ipbw.report.pages.fit_pictures import pictures
+from bayes_ipbw.report.pages.fit_pictures import observation_pictures, pictures
+from bayes_ipbw.report.tables import curves_ecsv
 from bayes_ipbw.results.one_star import ClassicSummary, FitSummary
 
 _LADDER = (
     "A-D take the scale of the velocity curve, the projection factor, the reddening, [Fe/H] and "
     "the atmospheres as exact, so their range shows only the choice of template and weight. The "
-    "first two rungs hold the same things exact, and add the noise of the data. Each later rung "
-    "admits one more error, the last with the bands' zero points. A rung is the Gaussian at the "
+    "first two steps hold the same things exact, and add the noise of the data. Each later step "
+    "admits one more error, the last with the bands' zero points. A step is the Gaussian at the "
     "optimum of the paper's model, so all have one centre."
 )
 _MODELS = {
@@ -66,10 +66,10 @@ def _comparison(summary: FitSummary) -> list[Block]:
 
 
 def _credit(result: Fitted) -> list[Block]:
-    rows = [[work.key, work.role] for work in references.works(result)]
+    rows = [[work.key, work.role] for work in paper.works(result)]
     return [
         f"Beside this page are {TEX}, which is shown here, {CURVES} and {BIBTEX}.",
-        Verbatim(tex.result_table(result)),
+        Verbatim(paper.result_table(result)),
         Table(["cite", "for"], rows, "What this run used, besides your data", wordy=(1,)),
     ]
 
@@ -84,8 +84,10 @@ def fit_page(result: Fitted) -> Page:
         _LADDER,
     ]
     if summary.ladder is None:
-        ladder.append("The stored run had no rungs. These come from the model of this release.")
-    curves = ["light_curves", "colours", *run.settings.cycle_data]
+        ladder.append(
+            "The stored run had no such steps. These come from the model of this release."
+        )
+    curves = [figures["light_curves"], figures["colours"], *observation_pictures(result)]
     checks = ["instability_strip", *["consistency"] * bool(known_relations(result))]
     budget: list[Block] = [
         fit_tables.budget_table(summary),
@@ -100,7 +102,7 @@ def fit_page(result: Fitted) -> Page:
             [figures["comparison"], *_comparison(summary)],
             brief=True,
         ),
-        Section("Data and model", [*(figures[name] for name in curves), *_data(result)]),
+        Section("Data and model", [*curves, *_data(result)]),
         Section("Through the cycle", [figures["physical_curves"], figures["baade_wesselink"]]),
         Section("Curve coefficients", [figures["coefficients"]]),
         Section("Error budget of the distance", budget),
@@ -111,6 +113,6 @@ def fit_page(result: Fitted) -> Page:
     ]
     digest = ["", *fit_tables.posterior_table(summary, short=True), ""]
     digest += [fit_tables.distance_table(summary), "", _MODELS[summary.model], *closing]
-    writers = {TEX: tex.result_table, CURVES: curves_ecsv, BIBTEX: references.bibtex}
+    writers = {TEX: paper.result_table, CURVES: curves_ecsv, BIBTEX: paper.bibtex}
     files = {name: partial(write, result) for name, write in writers.items()}
     return Page(run.star.name, fit_tables.star_line(summary), summary, sections, digest, files)

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solved
-from bayes_ipbw.model.settings import CYCLE_DATA
 from bayes_ipbw.physics.quantities import MAIN, QUANTITIES
 from bayes_ipbw.report import numbers
 from bayes_ipbw.report.blocks import Block, Table
@@ -191,9 +190,10 @@ def band_table(summary: PosteriorSummary) -> Table:
 
 
 def further_data_table(summary: PosteriorSummary) -> list[Block]:
-    """Return the predictive check of any velocities, diameters and temperatures."""
+    """Return the predictive check of velocities, and of any other kind of observation."""
     p_values, listed = summary.fit_quality.p_values, summary.settings.listed
-    rows = [[n, str(listed[n]), f"{p_values[n]:.2g}"] for n in CYCLE_DATA if n in p_values]
+    kinds = [name for name in p_values if isinstance(listed.get(name), int)]  # a count of rows
+    rows = [[name, str(listed[name]), f"{p_values[name]:.2g}"] for name in kinds]
     return [Table(["further data", "points", "predictive p"], rows)] if rows else []
 
 

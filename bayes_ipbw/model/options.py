@@ -1,0 +1,148 @@
+"""From what a user gives, as keywords and files, to checked ``Settings``."""
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from numbers import Integral
+from typing import Any
+
+from bayes_ipbw.io.phased import read_template
+from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.text import read_text
+from bayes_ipbw.model.calibration import Calibration, load_calibration
+from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
+from bayes_ipbw.model.terms import KINDS, declared_parameters
+from bayes_ipbw.physics.atmospheres import ALPHA_RANGE, Atmospheres, load_atmospheres
+from bayes_ipbw.physics.passbands import R_V_RANGE
+from bayes_ipbw.physics.templates import TabulatedShape
+from bayes_ipbw.sampling.distributions import Fixed, Prior, prior_from_dict
+from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import as_float, number_within
+from bayes_ipbw.support.messages import InputError
+
+PRIORS_FORMAT = 1
+
+# Each number's unit, lowest value and highest value.
+_NUMBERS = {
+    "weight": ("km/s", 0.0, 50.0),
+    "p_factor": ("", 0.5, 3.0),
+    "p_factor_err": ("", 0.0, 1.0),
+    "amplitude_err": ("", 0.0, 5.0),
+    "alpha": ("dex", *ALPHA_RANGE),
+    "r_v": ("", *R_V_RANGE),
+    "discrepancy": ("mag", 1e-5, 1.0),
+    "parallax": ("mas", -10.0, 100.0),
+    "parallax_err": ("mas", 1e-6, 100.0),
+}
+_FILES: dict[str, tuple[type, Callable[[Any], Any]]] = {
+    "grid": (Atmospheres, load_atmospheres),
+    "calibration": (Calibration, load_calibration),
+    "template_file": (TabulatedShape, read_template),
+}
+_CHOICES = {field.name for field in fields(Settings)} - {"weight_given", "observations"}
+
+
+def resolve(
+    settings: Settings | None,
+    options: Mapping[str, Any],
+    name: str | None = None,
+    like: Photometry | None = None,
+) -> Settings:
+    """Check keyword options, read their files, and lay them over ``settings``.
+
+    ``name`` picks a star's measurements from a table of many, and ``like`` are its own points,
+    whose scale of time they are put on.
+    """
+    if unknown := options.keys() - _CHOICES - KINDS.keys():
+        raise InputError(f"There is no option called {min(unknown)}; see docs/interface.md.")
+    given = vars(settings or Settings()) | {key: options[key] for key in options.keys() & _CHOICES}
+    given["weight_given"] |= "weight" in options
+    given |= _checked_numbers(given)
+    given["priors"] = read_priors({} if given["priors"] is None else given["priors"])
+    for key, (kind, read) in _FILES.items():
+        if given[key] is not None and not isinstance(given[key], kind):
+            given[key] = read(given[key])
+    sources = given["observations"] | {key: options[key] for key in KINDS if key in options}
+    given["observations"] = {
+        key: source if isinstance(source, Measurements) else KINDS[key].read(source, name, like)
+        for key, source in sources.items()
+        if source is not None
+    }
+    resolved = Settings(**given)
+    _refuse_rival_priors(resolved)
+    return resolved
+
+
+def _checked_numbers(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that are numbers, as plain ones in their own units."""
+    found = {key: given[key] for key in _NUMBERS if given[key] is not None}
+    if isinstance(weight := given["weight"], str):
+        named = WEIGHTS.get(weight.lower(), weight)
+        found["weight"] = as_float(named, "km/s", "--weight (unless medium or large)")
+    for key, value in found.items():
+        unit, low, high = _NUMBERS[key]
+        found[key] = number_within(value, unit, key, low, high)
+    if given["seed"] is not None:
+        found["seed"] = _whole(given["seed"], "--seed", 0)
+    return found | {"max_steps": _whole(given["max_steps"], "--max-steps", 1)}
+
+
+def _whole(value: Any, option: str, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option} must be a whole number from {least} up, not {value}.")
+    return int(value)
+
+
+def _refuse_rival_priors(settings: Settings) -> None:
+    rivals = {
+        "p_factor": ("--p-factor", settings.states_p_factor),
+        "amplitude": ("--amplitude-err", settings.amplitude_err is not None),
+        "blend": ("--template", settings.template is not None),
+        "vp_series": ("--weight", settings.weight != WEIGHTS["medium"]),
+        "teff": ("--temperature-prior", settings.temperature_prior is True),
+        "mass": ("--no-mass-prior", settings.mass_prior is False),
+    }
+    for name, (option, given) in rivals.items():
+        if given and name in settings.priors:
+            raise InputError(f"Both {option} and a prior on {name} are given. Keep one.")
+
+
+def read_priors(source: Mapping[str, Any] | files.PathLike) -> dict[str, Prior | Fixed]:
+    """Return checked priors from a TOML file, or a mapping of priors, tables and numbers."""
+    where = "The priors" if isinstance(source, Mapping) else str(source)
+    tables = source if isinstance(source, Mapping) else _parse(source)
+    if not tables and not isinstance(source, Mapping):
+        raise InputError(f"{source} holds no priors. Fill it in, or leave --priors out.")
+    accepts = {name: own.accepts for name, own in declared_parameters().items() if own.accepts}
+    priors: dict[str, Prior | Fixed] = {}
+    for key, table in tables.items():
+        name = re.sub(r"[\s-]+", "_", str(key).strip().lower())
+        if name == "format":
+            files.check_format(table, PRIORS_FORMAT, where)
+        elif name not in accepts:
+            raise InputError(f"{where}: no prior is called {key!r}. Use {', '.join(accepts)}.")
+        elif name in priors:
+            raise InputError(f"{where}: the prior on {name} is given twice. Keep one.")
+        else:
+            try:
+                priors[name] = accepts[name](_as_prior(table))
+            except InputError as error:
+                cause = str(error).rstrip(".")
+                raise InputError(f"{where}: the prior on {name} is wrong: {cause}.") from error
+    return priors
+
+
+def _parse(path: files.PathLike) -> dict[str, Any]:
+    text = read_text(path).replace("\xa0", " ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "Write decimals with a point, and start any title or remark with #."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
+
+
+def _as_prior(table: Any) -> Prior | Fixed:
+    if isinstance(table, Prior | Fixed):
+        return table
+    return prior_from_dict(table) if isinstance(table, Mapping) else Fixed(table)

@@ -1,0 +1,107 @@
+"""The photometry: bands with a whole curve, and bands with a few points or a mean."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from bayes_ipbw.model.parameters import Parameter, only_a_width
+from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.star_model import Cycle, StarModel
+from bayes_ipbw.model.systematics.layout import PER_BAND, vector_size
+from bayes_ipbw.model.terms.term import State, Term
+from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics.forward import Values
+from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
+from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import Notice, warn
+
+ZERO_POINT = Parameter("zero_point", None, accepts=only_a_width)
+"""Each band's error in its mean. It is among the systematics, and so is never sampled."""
+
+
+def _colour_offset_prior(_: StarModel, settings: Settings) -> Prior | Fixed:
+    return settings.priors.get("colour_offset", Normal(0, 0.2))
+
+
+COLOUR_OFFSET = Parameter(
+    "colour_offset", _colour_offset_prior, unit="mag", source="zero_points", reported=True
+)
+"""What the free zero points of the colours have in common."""
+
+
+def colour_zero_point(name: str) -> Parameter:
+    """Return the free zero point of one colour, which has a name such as ``zp_bv``."""
+    colour = name.removeprefix("zp_")
+    colour = {"bv": "B-V", "vi": "V-I"}.get(colour, colour)
+    return replace(COLOUR_OFFSET, name=name, label=f"{colour} zero point")
+
+
+class _Photometry(Term):
+    """Rows that each belong to one of the ``bands``, and are judged band by band."""
+
+    loading: Array
+    bands: NDArray[np.str_]
+
+    def groups(self) -> dict[str, NDArray[np.intp]]:
+        return {b: np.flatnonzero(self.bands == b) for b in dict.fromkeys(self.bands.tolist())}
+
+
+class LightCurves(_Photometry):
+    """r = data − design · (the model's Fourier series), for each band's sufficient statistics.
+
+    Those say all that the points do, so the cost does not grow with the points. This term also
+    says which cycles the parameters make, which for a steady star is one.
+    """
+
+    name = "photometry"
+    judged = tuple(QUANTITIES)
+    """The quantities in which the chains must converge."""
+
+    def __init__(self, model: StarModel) -> None:
+        self.model, curves = model, model.star.curves
+        self.parameters = tuple(map(colour_zero_point, model.colours))
+        self.data = np.concatenate([curve.data for curve in curves.values()])
+        self.size = len(self.data)
+        design = linalg.block_diag(*(curve.design for curve in curves.values()))
+        self.loading = design @ np.eye(design.shape[1], vector_size(len(model.star.bands)))
+        self.bands = np.repeat(list(curves), [len(curve.data) for curve in curves.values()])
+        self._to_series = harmonics.projector(len(harmonics.PHASES), harmonics.ORDER)
+        self._projectors = [self._to_series @ curve.design.T for curve in curves.values()]
+
+    def misfit(self, state: State) -> Array:
+        bands = zip(state.magnitudes, self._projectors, strict=False)  # Sparse bands come last.
+        return self.data - np.hstack([curves @ projector for curves, projector in bands])
+
+    def cycles(self, values: Values) -> list[Cycle]:
+        return [self.model.cycle(values)]
+
+    def quantities(self, cycles: list[Cycle]) -> dict[str, Array]:
+        return cycles[0].means()
+
+    def warnings(self) -> list[Notice]:
+        finding = (
+            "Free colour zero points trade against reddening and temperature, so the temperature "
+            "leans on its prior, the instability strip."
+        )
+        return [warn("free-colours", finding)] if self.model.colours else []
+
+
+class SparsePoints(_Photometry):
+    """r = (m − the model's own curve at that phase, or its intensity mean) / error."""
+
+    name = "sparse"
+
+    def __init__(self, model: StarModel) -> None:
+        star = model.star
+        self.sparse, self.first = list(star.sparse.values()), len(star.curves)
+        design = linalg.block_diag(*(band.design / band.err[:, None] for band in self.sparse))
+        self.size, whole = len(design), vector_size(len(star.bands))
+        self.loading = design @ np.eye(design.shape[1], whole, self.first * PER_BAND)
+        self.bands = np.repeat(list(star.sparse), [len(band.mag) for band in self.sparse])
+
+    def misfit(self, state: State) -> Array:
+        pairs = zip(self.sparse, state.magnitudes[self.first :], strict=True)
+        return np.hstack([(band.mag - band.predicted(curves)) / band.err for band, curves in pairs])
