@@ -133,10 +133,10 @@ class CalibrationFit:
         subset_of = _deal(kept, subsets)
         others = ([k for k in kept if subset_of[k] != subset] for subset in range(subsets))
         relearned = tuple(self._relearned(stars, effects) for stars in others)
-        bands = sorted({band for k in kept for band in k.star.bands}, key=self.grid.wavelength)
+        bands = sorted({(self.grid.wavelength(band), band) for k in kept for band in k.star.bands})
         return replace(
             self.blank,
-            bands={band: self.grid.wavelength(band) for band in bands},
+            bands={band: wavelength for wavelength, band in bands},
             effects=effects,
             mean=found.mean[order],
             root=np.linalg.cholesky(found.covariance[np.ix_(order, order)]),
