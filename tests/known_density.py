@@ -3,8 +3,7 @@
 import numpy as np
 
 from bayes_ipbw.sampling.distributions import LogNormal, Normal, Uniform
-from bayes_ipbw.sampling.space import ParameterSpace
-from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.sampling.space import ParameterSpace, Target
 
 
 class Bent(Target):

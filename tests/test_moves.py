@@ -8,7 +8,7 @@ import pytest
 from known_density import Bent
 from scipy import stats
 
-from bayes_ipbw.sampling.moves import CrankNicolsonMove, DifferentialMove, IndependenceMove
+from bayes_ipbw.sampling.emcee import CrankNicolsonMove, DifferentialMove, IndependenceMove
 from bayes_ipbw.sampling.proposal import Component, Layout, Proposal
 
 WALKERS, STEPS = 16_000, 8
@@ -37,8 +37,8 @@ def rough_proposal(kind=Proposal):
 
 
 @cache
-def exact(seed):
-    return TARGET.exact(WALKERS, seed)
+def exact(seed, count=WALKERS):
+    return TARGET.exact(count, seed)
 
 
 def after(moves):
@@ -51,7 +51,7 @@ def after(moves):
     np.testing.assert_allclose(end.log_prob, TARGET(end.coords))
     ours, theirs = (
         np.column_stack([points, TARGET.residuals(points), TARGET(points)])
-        for points in (end.coords, exact(2))
+        for points in (end.coords, exact(2, 4 * WALKERS))
     )
     p_values = stats.ks_2samp(ours, theirs, method="asymp").pvalue
     return np.mean((end.coords != exact(1)).all(axis=1)), len(p_values) * p_values.min()
@@ -86,7 +86,7 @@ class NoWeights(Proposal):
 
 class NoJacobian(Proposal):
     def log_density(self, points):
-        slopes = TARGET.space.log_slopes(points, TARGET.space.to_scores(points))
+        slopes = self.layout.space.log_slopes(points, self.layout.space.to_scores(points))
         return super().log_density(points) + slopes.sum(axis=1)
 
 

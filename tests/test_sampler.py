@@ -6,13 +6,14 @@ from known_density import Bent
 from support import KNOWN, MAIN
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks import coverage, ranks, samplers
-from bayes_ipbw.sampling import sampler, warmup
-from bayes_ipbw.sampling.convergence import assess, effective_size
-from bayes_ipbw.sampling.distributions import Normal
+from bayes_ipbw.benchmarks import samplers
+from bayes_ipbw.sampling.diagnostics import assess, effective_size
+from bayes_ipbw.sampling.distributions import InverseUniform, LogNormal, Normal, Uniform
+from bayes_ipbw.sampling.emcee import derive_all, sample
+from bayes_ipbw.sampling.importance import importance_sample
 from bayes_ipbw.sampling.optimum import find_modes
-from bayes_ipbw.sampling.space import ParameterSpace
-from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.sampling.proposal import laplace_proposal, try_out
+from bayes_ipbw.sampling.space import ParameterSpace, Target
 
 
 def autoregressive(shape, memory=0.7, seed=1):
@@ -61,22 +62,23 @@ class Banana(Target):
         return [np.zeros(2)]
 
 
+def run_emcee(target, seed):
+    """Sample a target whose quantities are its own parameters."""
+
+    def named(points):
+        return dict(zip(target.names, points.T, strict=True))
+
+    return sample(target, find_modes(target), named, target.names, seed=seed, max_steps=20_000)
+
+
 def test_a_poor_proposal_brings_on_the_robust_moves_and_stays_exact(monkeypatch):
-    def spoiled(proposal, rng):
+    def degraded(proposal, rng):
         component = proposal.components[0]
         object.__setattr__(component, "slow_root", 6 * component.slow_root)
-        return warmup.try_out(proposal, 512, rng)
+        return try_out(proposal, 512, rng)
 
-    monkeypatch.setattr(warmup, "adapt", spoiled)
-    target = Banana()
-    chains = sampler.sample(
-        target,
-        find_modes(target),
-        lambda p: {"x": p[:, 0], "y": p[:, 1]},
-        ("x", "y"),
-        seed=1,
-        max_steps=20_000,
-    )
+    monkeypatch.setattr("bayes_ipbw.sampling.emcee.adapt", degraded)
+    chains = run_emcee(Banana(), seed=1)
     assert chains.fell_back
     assert chains.converged
     x, y = chains.derived["x"], chains.derived["y"]
@@ -95,14 +97,14 @@ def test_the_draws_match_a_long_stretch_move_run(star, hard):
     posterior = ipbw.log_posterior(hard_star() if hard else star, free_colours=hard)
     modes = find_modes(posterior)
     runs = [
-        sampler.sample(posterior, modes, posterior.quantities, MAIN, seed=seed, max_steps=20_000)
+        sample(posterior, modes, posterior.quantities, MAIN, seed=seed, max_steps=20_000)
         for seed in range(4)
     ]
     # The reference starts from the optimum's Gaussian, so it owes nothing to the runs above.
     rng = np.random.default_rng(1)
     start = rng.multivariate_normal(modes[0].scores, modes[0].covariance, samplers.WALKERS)
     points = samplers.stretch_draws(posterior, posterior.space.from_scores(start), 20_000)[0]
-    reference = sampler.derive_all(posterior.quantities, points[:, 40:])
+    reference = derive_all(posterior.quantities, points[:, 40:])
     for name in MAIN:
         low, middle, high = np.percentile([run.derived[name] for run in runs], [16, 50, 84])
         true_low, true_middle, true_high = np.percentile(reference[name], [16, 50, 84])
@@ -116,15 +118,7 @@ def test_68_percent_intervals_hold_68_percent_and_63_would_show():
     The coverage is then known to about 0.5%, most of it from the runs' own sampling error.
     """
     target = Bent()
-    modes, truths = find_modes(target), target.exact(20_000, seed=1)
-
-    def named(points):
-        return dict(zip(target.names, points.T, strict=True))
-
-    runs = [
-        sampler.sample(target, modes, named, target.names, seed=seed, max_steps=20_000)
-        for seed in range(6)
-    ]
+    truths, runs = target.exact(20_000, seed=1), [run_emcee(target, seed) for seed in range(6)]
     draws = np.vstack([run.points.reshape(-1, target.ndim) for run in runs])
 
     def coverage_of(draws):
@@ -138,17 +132,61 @@ def test_68_percent_intervals_hold_68_percent_and_63_would_show():
     assert (too_narrow < 0.68 - 0.015).all()
 
 
-@pytest.mark.long
-def test_ranks_are_uniform_unless_the_likelihood_is_wrong():
-    """So few stars show only a gross error; `benchmarks ranks` has enough for a small one."""
-    right = np.array([ranks.rank(seed, "calibrated") for seed in range(20)])
-    assert min(ranks.uniformity(right)) > 0.01
-    wrong = np.array([ranks.rank(seed, "paper", ranks.WRONG) for seed in range(8)])
-    assert min(ranks.uniformity(wrong)) < 0.001
+class BesideWall(Target):
+    """Light curves measure amplitude / R, and put R a little above the wall of its prior."""
+
+    RATIO, ERROR, DEX = 0.37, 0.01, 0.05
+
+    def __init__(self, radius):
+        priors = {"log_radius": radius.log10(), "amplitude": LogNormal(1, self.DEX)}
+        self.space = ParameterSpace(priors)
+        self.slow = [0, 1]
+
+    def residuals(self, points):
+        return (points[:, 1:] / 10 ** points[:, :1] - self.RATIO) / self.ERROR
+
+    def log_gaussian(self, points):
+        return -0.5 * self.residuals(points)[:, 0] ** 2
+
+    def linearise(self, point):
+        slopes = np.array([[-np.log(10) * point[1], 1]]) / 10 ** point[0] / self.ERROR
+        return self.residuals(point[None])[0], slopes
+
+    def starts(self):
+        return [np.array([0.4, 1])]
+
+    def share_below(self, radius):
+        """By quadrature, under a prior that is flat in 1/R from 2 to 15."""
+        inverse, score = np.meshgrid(np.linspace(1 / 15, 1 / 2, 2000), np.linspace(-6, 6, 400))
+        misfit = (inverse * 10 ** (self.DEX * score) - self.RATIO) / self.ERROR
+        density = np.exp(-0.5 * (score**2 + misfit**2))
+        return density[inverse > 1 / radius].sum() / density.sum()
 
 
-@pytest.mark.long
-def test_intervals_cover_from_noisy_points():
-    found = np.array([coverage.rank(seed, "calibrated") for seed in range(20)])
-    assert min(ranks.uniformity(found)) > 0.01
-    assert np.mean(np.abs(found - 0.5) < 0.475) > 0.85
+def test_the_tail_beside_a_wall_is_drawn():
+    """A proposal in the prior's own scores passes its diagnostics here, and misses this tail."""
+    target, radius = BesideWall(InverseUniform(2, 15)), 2.06
+    modes, expected = find_modes(target), target.share_below(radius)
+    assert 0.005 < expected < 0.02
+
+    def in_tail(points):
+        return points[..., 0] < np.log10(radius)
+
+    weighted = [importance_sample(target, modes, seed) for seed in range(8)]
+    shares = [found.weights @ in_tail(found.points) for found in weighted]
+    assert min(shares) > expected / 4
+    assert np.mean(shares) == pytest.approx(expected, rel=0.25)
+    shares = [in_tail(run_emcee(target, seed).points).mean() for seed in range(4)]
+    assert min(shares) > expected / 4
+    assert np.mean(shares) == pytest.approx(expected, rel=0.35)
+
+
+@pytest.mark.parametrize(
+    "prior", [Uniform(2, 2.1), Normal(5, 0.1, high=4.8), Normal(3, 9, low=2.5, high=2.5001)]
+)
+def test_a_proposal_stays_within_walls_that_the_data_press_against(prior):
+    target = BesideWall(prior)
+    rng = np.random.RandomState(1)
+    trial = try_out(laplace_proposal(target, find_modes(target), rng), 1000, rng)
+    assert np.isfinite(target(trial.points)).all()
+    assert trial.efficiency > 0.2

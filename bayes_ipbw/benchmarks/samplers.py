@@ -9,12 +9,11 @@ from dataclasses import replace
 import emcee
 import numpy as np
 
-from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.physics.quantities import MAIN
-from bayes_ipbw.pipeline.run import run_chains
-from bayes_ipbw.sampling.convergence import assess
-from bayes_ipbw.sampling.sampler import Chains, derive_all
+from bayes_ipbw.pipeline.fit import infer
+from bayes_ipbw.sampling.diagnostics import assess
+from bayes_ipbw.sampling.emcee import Chains, derive_all
 from bayes_ipbw.support.arrays import Array
 
 WALKERS = 128
@@ -34,12 +33,14 @@ def default(posterior: LogPosterior, seeds: int = 5) -> Measure:
     began, total = time.perf_counter(), 0.0
     for seed in range(seeds):
         settings = replace(posterior.settings, seed=seed)
-        chains = run_chains(*settled_posterior(posterior.model, settings))
+        chains = infer(posterior.model, settings).draws.chains
+        assert chains is not None
         total += min(chains.convergence[name].ess for name in MAIN)
     return total, time.perf_counter() - began
 
 
 def starts(chains: Chains) -> Array:
+    """Return the first and the last draw of each of our walkers."""
     return chains.points[:, :, [0, -1]].reshape(WALKERS, -1)
 
 

@@ -1,7 +1,7 @@
 """Prior distributions of single parameters.
 
-Each maps its values to *scores*, which are standard normal under the prior. The optimiser and the
-proposals work on scores, where bounds vanish; the log-posterior itself uses only ``logpdf``.
+Each maps its values to *scores*, which are standard normal under the prior. The optimiser works on
+scores, where a prior's bounds, or *walls*, vanish; the log-posterior itself uses only ``logpdf``.
 """
 
 import math
@@ -19,6 +19,7 @@ from bayes_ipbw.support.messages import InputError
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _TINY = 1e-15
+_NEARLY_FLAT = 0.7  # the width of a Gaussian that stands in for a flat prior, over that one's range
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,15 @@ class Prior(ABC):
     @abstractmethod
     def score(self, value: Array) -> Array:
         """Invert :meth:`value`."""
+
+    @property
+    def walls(self) -> tuple[float, float]:
+        """The lowest and the highest value that it allows."""
+        return getattr(self, "low", -math.inf), getattr(self, "high", math.inf)
+
+    @abstractmethod
+    def without_walls(self) -> "Prior":
+        """Return a normal or log-normal prior with no walls, and roughly this shape within them."""
 
     def log10(self) -> "Prior":
         """Return the same prior, as one on the parameter's logarithm."""
@@ -130,6 +140,11 @@ class Normal(Prior):
         plain = (value - self.mean) / self.sd
         return plain if self._share == 1 else _probit((ndtr(plain) - self._below) / self._share)
 
+    def without_walls(self) -> "Normal":
+        if self.sd > _NEARLY_FLAT * (self.high - self.low):
+            return Uniform(self.low, self.high).without_walls()
+        return Normal(self.mean, self.sd)
+
     def positive(self) -> "Normal":
         return replace(self, low=max(self.low, 0.0))
 
@@ -157,6 +172,9 @@ class Uniform(Prior):
 
     def score(self, value: Array) -> Array:
         return _probit((value - self.low) / (self.high - self.low))
+
+    def without_walls(self) -> Normal:
+        return Normal((self.low + self.high) / 2, _NEARLY_FLAT * (self.high - self.low))
 
     def positive(self) -> "Uniform":
         return replace(self, low=max(self.low, 0.0))
@@ -195,6 +213,9 @@ class LogNormal(_Logarithmic):
     def log10(self) -> Normal:
         return Normal(math.log10(self.median), self.dex)
 
+    def without_walls(self) -> "LogNormal":
+        return self
+
 
 @dataclass(frozen=True)
 class LogUniform(_Logarithmic):
@@ -212,6 +233,10 @@ class LogUniform(_Logarithmic):
 
     def log10(self) -> Uniform:
         return Uniform(math.log10(self.low), math.log10(self.high))
+
+    def without_walls(self) -> LogNormal:
+        gaussian = self.log10().without_walls()
+        return LogNormal(10**gaussian.mean, gaussian.sd)
 
 
 @dataclass(frozen=True)
@@ -239,6 +264,10 @@ class InverseUniform(Prior):
     def score(self, value: Array) -> Array:
         return self._negative_inverse.score(-1 / value)
 
+    def without_walls(self) -> LogNormal:
+        """In the logarithm, where a ridge of constant ratio to other parameters is straight."""
+        return LogUniform(self.low, self.high).without_walls()
+
 
 @dataclass(frozen=True)
 class _LogOf(Prior):
@@ -254,6 +283,14 @@ class _LogOf(Prior):
 
     def score(self, value: Array) -> Array:
         return self.base.score(10**value)
+
+    @property
+    def walls(self) -> tuple[float, float]:
+        low, high = self.base.walls
+        return math.log10(low) if low > 0 else -math.inf, math.log10(high)
+
+    def without_walls(self) -> Prior:
+        return _LogOf(self.base.without_walls())
 
 
 def _probit(share: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.sampling.space import Target
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 

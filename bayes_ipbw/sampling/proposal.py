@@ -2,28 +2,46 @@
 
 It is a mixture. In each component, the scores of the few slow parameters follow a Student-t, and
 the many others a Gaussian whose centre is quadratic in the slow ones, so it follows curved ridges.
-It only proposes: Metropolis-Hastings corrects whatever it gets wrong.
+It only proposes: Metropolis-Hastings or importance weights correct whatever it gets wrong.
+
+The scores here are not the optimiser's. Those run to infinity at a prior's wall while the value
+stands still, which bends a straight ridge out of the proposal's reach. These are linear in the
+value or in its logarithm, and a draw beyond a wall is thrown away before the target is asked.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.random import RandomState
 from numpy.typing import NDArray
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri, ndtri, softmax
 
-from bayes_ipbw.sampling.target import Target
-from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.sampling.optimum import Optimum
+from bayes_ipbw.sampling.space import Target
+from bayes_ipbw.support.arrays import Array, Mask
 
 FREEDOM = 12.0
 """Degrees of freedom of the Student-t, whose tails must be heavier than the posterior's."""
 
+GOOD_EFFICIENCY = 0.5
+"""The effective share of independent draws at which adapting stops."""
+
+MOST_COMPONENTS = 8
+
 _FAST_INFLATION = 1.02
+_LONGEST_STEP = 1.5  # in sd from a mode, so that a fair share of the draws stay within the walls
+_INERTIA = 15.0  # effective draws that a component's earlier shape counts for
+_CHUNK = 128  # points per call: the model is fastest while its arrays fit in the cache
+_MOST_BATCHES = 50  # of draws, in search of enough that lie within the walls
+
+Index = NDArray[np.intp]
 
 
 @cache
-def _pairs(count: int) -> tuple[NDArray[np.intp], ...]:
+def _pairs(count: int) -> tuple[Index, ...]:
     return np.triu_indices(count + 1)
 
 
@@ -58,10 +76,11 @@ class Component:
 
 
 class Layout:
-    """The split of a target's vector into slow and fast parameters."""
+    """The split of a target's vector into slow and fast parameters, and the slow ones' walls."""
 
     def __init__(self, target: Target) -> None:
-        self.target, self.space = target, target.space
+        self.target = target
+        self.space, self.walls = target.space.without_walls(target.slow)
         self.slow = np.array(target.slow, dtype=int)
         self.fast = np.setdiff1d(np.arange(target.ndim), self.slow)
 
@@ -71,6 +90,23 @@ class Layout:
         full[:, self.slow] = scores
         return self.space.from_scores(full)
 
+    def allows(self, scores: Array) -> Mask:
+        """Tell which rows of slow scores lie within the walls."""
+        return ((self.walls[0] <= scores) & (scores <= self.walls[1])).all(axis=1)
+
+    def draw_allowed(self, draw: Callable[[], tuple[Any, ...]]) -> list[Any]:
+        """Repeat a draw of slow scores, and of what goes with them, until as many are allowed.
+
+        Any that are still beyond the walls at the end are left for the target to reject.
+        """
+        batches = [draw()]
+        allowed, count = self.allows(batches[0][0]), len(batches[0][0])
+        while allowed.sum() < count and len(batches) < _MOST_BATCHES:
+            batches.append(draw())
+            allowed = np.append(allowed, self.allows(batches[-1][0]))
+        kept = np.argsort(~allowed, kind="stable")[:count]
+        return [np.concatenate(part)[kept] for part in zip(*batches, strict=True)]
+
     def fit_component(
         self, centre: Array, covariance: Array, near: Array, rng: RandomState
     ) -> Component:
@@ -78,8 +114,9 @@ class Layout:
         fast, space = self.fast, self.space
         root = np.linalg.cholesky(covariance)
         terms = _monomials(centre[None]).shape[1]
-        offsets = rng.standard_normal((3 * terms // 2 + 12, len(centre))) @ root.T
-        points = self.from_slow_scores(centre + np.vstack([np.zeros_like(centre), 1.2 * offsets]))
+        shape = 3 * terms // 2 + 12, len(centre)
+        (scores,) = self.draw_allowed(lambda: (centre + 1.2 * rng.standard_normal(shape) @ root.T,))
+        points = self.from_slow_scores(np.vstack([scores.mean(axis=0), scores]))
         precision = space.has_own_prior[fast] / space.sd[fast] ** 2
 
         def newton_step(at: Array, residuals: Array) -> Array:
@@ -115,25 +152,29 @@ class Proposal:
     components: list[Component]
     weights: Array
 
-    def _place(self, which: NDArray[np.intp], slow_noise: Array, fast_noise: Array) -> Array:
-        """Return the points that have these standard coordinates in the chosen components."""
-        layout = self.layout
-        points = np.empty((len(which), len(layout.space)))
+    def _slow_scores(self, which: Index, slow_noise: Array) -> Array:
+        """Return the scores that have these standard coordinates in the chosen components."""
+        scores = np.empty_like(slow_noise)
         for index, component in enumerate(self.components):
             mine = which == index
-            placed = layout.from_slow_scores(
-                component.centre + slow_noise[mine] @ component.slow_root.T
-            )
-            centre = component.fast_centre(placed[:, layout.slow])
-            placed[:, layout.fast] = centre + fast_noise[mine] @ component.fast_root.T
-            points[mine] = placed
+            scores[mine] = component.centre + slow_noise[mine] @ component.slow_root.T
+        return scores
+
+    def _place(self, which: Index, scores: Array, fast_noise: Array) -> Array:
+        """Return whole points, whose fast parameters scatter about their components' ridges."""
+        layout = self.layout
+        points = layout.from_slow_scores(scores)
+        for index, component in enumerate(self.components):
+            mine = which == index
+            centre = component.fast_centre(points[mine][:, layout.slow])
+            points[np.ix_(mine, layout.fast)] = centre + fast_noise[mine] @ component.fast_root.T
         return points
 
     def _locate(self, points: Array) -> tuple[Array, Array, Array]:
         """Return, for each component and point, the weighted log density and coordinates."""
         slow, space = self.layout.slow, self.layout.space
         scores = space.to_scores(points)
-        stretch = space.log_slopes(points, scores)[:, slow].sum(axis=1)
+        log_jacobian = space.log_slopes(points, scores)[:, slow].sum(axis=1)
         slow_values, fast_values = points[:, slow], points[:, self.layout.fast]
         slow_noise = np.array(
             [
@@ -149,7 +190,7 @@ class Proposal:
         )
         level = np.log(self.weights) - [component.log_volume for component in self.components]
         density = -(FREEDOM + len(slow)) / 2 * np.log1p((slow_noise**2).sum(axis=2) / FREEDOM)
-        density += level[:, None] - 0.5 * (fast_noise**2).sum(axis=2) - stretch
+        density += level[:, None] - 0.5 * (fast_noise**2).sum(axis=2) - log_jacobian
         return density, slow_noise, fast_noise
 
     def component_log_densities(self, points: Array) -> Array:
@@ -160,18 +201,25 @@ class Proposal:
         return np.logaddexp.reduce(self.component_log_densities(points), axis=0)
 
     def draw(self, count: int, rng: RandomState) -> Array:
-        """Return independent draws."""
-        which = rng.choice(len(self.components), count, p=self.weights)
-        spread = np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
-        slow_noise = spread * rng.standard_normal((count, len(self.layout.slow)))
-        return self._place(which, slow_noise, rng.standard_normal((count, len(self.layout.fast))))
+        """Return independent draws within the walls; the cut only rescales their density."""
+
+        def anywhere() -> tuple[Array, Index]:
+            which = rng.choice(len(self.components), count, p=self.weights)
+            spread = np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
+            noise = spread * rng.standard_normal((count, len(self.layout.slow)))
+            return self._slow_scores(which, noise), which
+
+        scores, which = self.layout.draw_allowed(anywhere)
+        return self._place(which, scores, rng.standard_normal((count, len(self.layout.fast))))
 
     def from_uniform(self, cube: Array) -> Array:
-        """Return the draws that numbers in (0, 1) stand for: (draws, parameters + 2) of them."""
+        """Return the draws that rows of parameters + 2 numbers in (0, 1) stand for, if allowed."""
         slow = len(self.layout.slow)
         which = np.searchsorted(np.cumsum(self.weights)[:-1], cube[:, slow + 1])
         spread = np.sqrt(FREEDOM / chdtri(FREEDOM, cube[:, :1]))
-        return self._place(which, spread * ndtri(cube[:, 1 : slow + 1]), ndtri(cube[:, slow + 2 :]))
+        scores = self._slow_scores(which, spread * ndtri(cube[:, 1 : slow + 1]))
+        kept = self.layout.allows(scores)
+        return self._place(which[kept], scores[kept], ndtri(cube[kept, slow + 2 :]))
 
     def pcn_step(self, points: Array, step: Array, rng: RandomState) -> Array:
         """Return a Crank-Nicolson step from each point, reversible with respect to this mixture.
@@ -188,8 +236,120 @@ class Proposal:
         chi_square = rng.chisquare(FREEDOM + slow_noise.shape[1], len(points))
         spread = np.sqrt((FREEDOM + (slow_noise**2).sum(axis=1)) / chi_square)[:, None]
         keep = np.sqrt(1 - step**2)
-        return self._place(
-            which,
-            keep[0] * slow_noise + step[0] * spread * rng.standard_normal(slow_noise.shape),
-            keep[1] * fast_noise + step[1] * rng.standard_normal(fast_noise.shape),
+        slow_noise = keep[0] * slow_noise + step[0] * spread * rng.standard_normal(slow_noise.shape)
+        fast_noise = keep[1] * fast_noise + step[1] * rng.standard_normal(fast_noise.shape)
+        return self._place(which, self._slow_scores(which, slow_noise), fast_noise)
+
+
+def _gaussian_without_walls(layout: Layout, mode: Optimum) -> tuple[Array, Array]:
+    """Return the centre and covariance of the slow scores, by one Gauss-Newton step from a mode.
+
+    The centre lies beyond a wall if the data press against it.
+    """
+    space, point, slow = layout.space, mode.point[None], layout.slow
+    scores = space.to_scores(point)
+    slopes = np.exp(space.log_slopes(point, scores)[0])
+    own = np.eye(len(space))[space.has_own_prior]
+    rows = len(mode.residuals) - len(own)
+    axes, triangle = np.linalg.qr(np.vstack([mode.jacobian[:rows] * slopes / mode.slopes, own]))
+    step = -np.append(mode.residuals[:rows], own @ scores[0]) @ axes
+    step /= max(np.linalg.norm(step) / _LONGEST_STEP, 1)
+    root = np.linalg.inv(triangle)[slow]
+    return scores[0, slow] + root @ step, root @ root.T
+
+
+def laplace_proposal(target: Target, modes: list[Optimum], rng: RandomState) -> Proposal:
+    """Return a component for each mode."""
+    layout = Layout(target)
+    components = [
+        layout.fit_component(*_gaussian_without_walls(layout, mode), mode.point, rng)
+        for mode in modes
+    ]
+    weights = softmax([mode.log_evidence for mode in modes]) + 0.05
+    return Proposal(layout, components, weights / weights.sum())
+
+
+# Warm-up: fitting the proposal to the posterior by importance sampling, before any draw is kept
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Weighted draws from a proposal."""
+
+    proposal: Proposal
+    points: Array
+    log_weights: Array
+
+    @property
+    def efficiency(self) -> float:
+        return float(1 / np.sum(softmax(self.log_weights) ** 2) / len(self.points))
+
+    def resample(self, count: int, rng: RandomState) -> Array:
+        """Return distinct points that roughly follow the posterior."""
+        return self.points[
+            np.argsort(-self.log_weights - rng.gumbel(size=len(self.points)))[:count]
+        ]
+
+
+def log_weights(proposal: Proposal, points: Array) -> Array:
+    """Return the log of the target's density over the proposal's; never NaN or infinite."""
+    target = proposal.layout.target
+    density = [target(points[at : at + _CHUNK]) for at in range(0, len(points), _CHUNK)]
+    ratio = np.concatenate(density) - proposal.log_density(points)
+    return np.where(np.isfinite(ratio), ratio, -1e30)
+
+
+def try_out(proposal: Proposal, count: int, rng: RandomState) -> Trial:
+    points = proposal.draw(count, rng)
+    return Trial(proposal, points, log_weights(proposal, points))
+
+
+def refit(
+    proposal: Proposal, points: Array, weights: Array, rng: RandomState, split: int | None = None
+) -> Proposal:
+    """Move each component to its share of weighted points (one step of expectation-maximisation).
+
+    With ``split``, the heavier components are also halved along that slow parameter.
+    """
+    layout = proposal.layout
+    points, weights = points[weights > 0], weights[weights > 0]
+    scores = layout.space.to_scores(points)[:, layout.slow]
+    shares = softmax(proposal.component_log_densities(points), axis=0) * weights / weights.sum()
+    components, masses = [], []
+    room = MOST_COMPONENTS - len(proposal.components)
+    for component, share in zip(proposal.components, shares, strict=True):
+        mass = share.sum()
+        if mass < 1e-4:
+            continue
+        share = share / mass
+        trust = 1 / (1 + _INERTIA * np.sum(share**2))
+        centre = component.centre + trust * (share @ scores - component.centre)
+        spread = ((scores - centre).T * share) @ (scores - centre)
+        covariance = trust * spread + (1 - trust) * component.slow_root @ component.slow_root.T
+        shifts = [np.zeros_like(centre)]
+        if split is not None and room > 0 and mass > 0.15:
+            along = 0.7 * covariance[split] / np.sqrt(covariance[split, split])
+            shifts, covariance = [along, -along], covariance - np.outer(along, along)
+            room -= 1
+        for shift in shifts:
+            components.append(layout.fit_component(centre + shift, covariance, share @ points, rng))
+            masses.append(mass / len(shifts) + 0.01)
+    return Proposal(layout, components, np.array(masses) / sum(masses))
+
+
+def adapt(proposal: Proposal, rng: RandomState, rounds: int = 7) -> Trial:
+    """Improve a proposal until it is good or the rounds run out; return the best one, tried."""
+    best = trial = try_out(proposal, 512, rng)
+    for done in range(rounds):
+        if best.efficiency > GOOD_EFFICIENCY or not len(proposal.layout.slow):
+            break
+        # Capping the largest weights keeps one lucky draw from taking over.
+        cap = np.sort(trial.log_weights)[-int(np.sqrt(len(trial.points)) / 2)]
+        weights = softmax(np.minimum(trial.log_weights, cap))
+        split = done % min(len(proposal.layout.slow), 2) if done else None
+        trial = try_out(
+            refit(trial.proposal, trial.points, weights, rng, split), 1024 + 256 * done, rng
         )
+        if done == 0 or trial.efficiency > 0.8 * best.efficiency:
+            best = trial
+    return best

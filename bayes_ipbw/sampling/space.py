@@ -1,12 +1,16 @@
-"""The parameter vector: names, priors, and the passage between values and scores."""
+"""The parameter vector, with its names, priors and scores; and a density over it to be sampled."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_ipbw.sampling.distributions import LOG_ROOT_TWO_PI, NEGLIGIBLE, Fixed, Normal, Prior
 from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,20 @@ class ParameterSpace:
             total += prior.logpdf(points[:, index])
         return total
 
+    def without_walls(self, columns: list[int]) -> tuple["ParameterSpace", Array]:
+        """Return the space in which the scores of some columns run on through their priors' walls.
+
+        With it come the scores at which those walls stand, of shape (2, columns).
+        """
+        space, priors = copy(self), dict(self._shaped)
+        walls = np.outer([-np.inf, np.inf], np.ones(len(self)))
+        for index in priors.keys() & set(columns):
+            bounds = np.array(priors[index].walls)
+            priors[index] = priors[index].without_walls()
+            walls[:, index] = priors[index].score(bounds)
+        space._shaped = list(priors.items())
+        return space, walls[:, columns]
+
     def from_scores(self, scores: Array) -> Array:
         points = self.mean + self.sd * scores
         for index, prior in self._shaped:
@@ -143,3 +161,67 @@ def _gaussian_outline(prior: Prior | Series | CorrelatedPrior) -> tuple[Array, A
         return prior.mean, prior.sd
     low, centre, high = prior.value(np.array([-1.0, 0.0, 1.0]))
     return np.array([centre]), np.array([(high - low) / 2])
+
+
+class Target(ABC):
+    """A density of the form prior × exp(−½ |residuals|²).
+
+    Attributes
+    ----------
+    slow
+        The parameters that bend the posterior. Given these, the others are nearly Gaussian. The
+        first ones are the most likely to need several proposals side by side.
+    """
+
+    space: ParameterSpace
+    slow: list[int]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters, in the order of the vector."""
+        return self.space.names
+
+    @property
+    def ndim(self) -> int:
+        return len(self.space)
+
+    @abstractmethod
+    def residuals(self, points: Array) -> Array:
+        """Return (walkers, residuals) from (walkers, parameters)."""
+
+    @abstractmethod
+    def log_gaussian(self, points: Array) -> Array:
+        """Return −½ |residuals|² of each walker."""
+
+    @abstractmethod
+    def linearise(self, point: Array) -> tuple[Array, Array]:
+        """Return the residuals at one point, and their Jacobian."""
+
+    @abstractmethod
+    def starts(self) -> list[Array]:
+        """Return points from which least squares reach every mode."""
+
+    def __call__(self, points: ArrayLike) -> Array:
+        """Return the log-posterior, up to a constant, of one vector or of (..., parameters).
+
+        It is minus infinity where the prior forbids a point or the model fails, and never NaN.
+        """
+        given = np.asarray(points, dtype=float)
+        if given.shape[-1:] != (self.ndim,):
+            raise InputError(
+                f"Expected {self.ndim} parameters on the last axis, not {given.shape}."
+            )
+        flat = given.reshape(-1, self.ndim)
+        with np.errstate(all="ignore"):
+            total = self.space.log_prior(flat) + self.log_gaussian(flat)
+        return np.where(np.isfinite(total), total, -np.inf).reshape(given.shape[:-1])[()]
+
+
+def difference_points(
+    space: ParameterSpace, point: Array, columns: list[int]
+) -> tuple[Array, Array]:
+    """Return the point, then a small step from it in each of the columns, and those steps."""
+    steps = 1e-6 * space.sd[columns]
+    points = np.tile(point, (len(columns) + 1, 1))
+    points[1 + np.arange(len(columns)), columns] += steps
+    return points, steps
