@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import codes, listed_star
+from support import codes, listed_star, optimum
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.io.starlist import read_star_list
@@ -42,7 +42,7 @@ def test_alpha_enhancement_warms_and_brightens_su_dra_a_little(field):
     assert -0.05 < mean_of(enhanced, "abs_mag_v") - mean_of(solar, "abs_mag_v") < 0
 
 
-def test_a_star_just_past_the_tables_edge_is_warned_of(field):
+def test_a_star_just_past_the_grids_edge_is_warned_of(field):
     assert "feh-edge" in codes(ipbw.classic(listed_star(field["UY Boo"])))
 
 
@@ -54,13 +54,17 @@ def test_the_papers_noise_suits_stars_that_it_was_not_measured_on(shared):
         density = ipbw.log_posterior(
             choices.star(entry), model="paper", discrepancy=PAPER_SCALES.discrepancy
         )
-        optimum = find_modes(density, [density.best])[0]
-        squares += list((optimum.contrasts() @ optimum.residuals) ** 2)
+        mode = find_modes(density, [density.best])[0]
+        squares += list((mode.contrasts() @ mode.residuals) ** 2)
     assert np.sqrt(np.mean(squares)) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.long
-def test_calibrated_distances_hold_on_stars_left_out(shared):
+def test_the_field_stars_that_chose_the_models_form_do_not_change(shared):
+    """Each is held out of the calibration, but the model was shaped with them in view.
+
+    So this guards against a change, and is no evidence of accuracy.
+    """
     options = {"velocities": shared / "velocities" / "gaia_rv.csv", "variants": False, "jobs": 1}
     outcome = ipbw.validate(shared / "field" / "stars.csv", type="rrab", seed=1, **options)
     found = outcome.document
@@ -82,6 +86,26 @@ def test_calibrated_distances_hold_on_stars_left_out(shared):
     for row in found["velocity_test"]["templates"].values():  # Neither was fitted to these stars.
         assert abs(row["amplitude_ratio"] - 1) < 3 * row["amplitude_ratio_err"]
         assert row["median_rms"] < 4
+
+
+def test_stars_that_had_no_part_in_the_model_lie_at_their_known_distance(shared):
+    """No calibrator is in Sagittarius or has Gaia's bands, and no choice of form saw these stars.
+
+    Their shared error is about 3%. Gaia's period does not phase the points of three.
+    """
+    entries = read_star_list(shared / "gaia" / "sagittarius" / "stars.csv")
+    found, refusals = [], []
+    for entry in (entry for entry in entries if entry.extra["type"] == "RRab"):
+        try:
+            distance, error = optimum(listed_star(entry, type="rrab"))["distance"]
+            found.append([np.log(distance / entry.distance), error])
+        except ipbw.InputError as refusal:
+            refusals.append(str(refusal))
+    offsets, errors = np.transpose(found)
+    assert len(offsets) >= 15
+    assert all("does not phase the data" in refusal for refusal in refusals)
+    assert abs(np.median(offsets)) < 2 * 0.03
+    assert 0.5 < np.sqrt(np.mean((offsets / errors) ** 2)) < 1.5  # three sigma for 15 stars
 
 
 def test_a_runaway_is_reported_and_the_posterior_is_wide(shared):

@@ -1,4 +1,4 @@
 """The measurements behind the figures in docs/: ``python -m bayes_ipbw.benchmarks --help``.
 
-They are tools for checking the package, and not part of its public interface.
+The commands and their flags keep working in later releases. The modules behind them may change.
 """

@@ -12,7 +12,7 @@ from bayes_ipbw.support.threads import single_threaded
 
 Commands = argparse._SubParsersAction
 
-_TABLES = {
+TABLES = {
     "speed": "speed:speed_tables",
     "throughput": "batches:throughput_tables",
     "catalogue": "batches:catalogue_tables",
@@ -108,7 +108,7 @@ def main() -> int:
     for add_group in (_costs, _simulated_stars, _known_distances, _other_real_stars):
         add_group(commands)
     arguments = vars(parser.parse_args())
-    tables = resolve_name(f"bayes_ipbw.benchmarks.{_TABLES[arguments.pop('name')]}")
+    tables = resolve_name(f"bayes_ipbw.benchmarks.{TABLES[arguments.pop('name')]}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     try:
         with single_threaded():
