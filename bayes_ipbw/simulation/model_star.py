@@ -6,16 +6,16 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.discrepancy import STAR_TO_STAR
-from bayes_ipbw.model.posterior import LogPosterior
+from bayes_ipbw.model.posterior import STAR_TO_STAR, LogPosterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.systematics.layout import SAMPLED, shared_slice
 from bayes_ipbw.physics import harmonics, templates
-from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel
+from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel, Pulsation, Values
 from bayes_ipbw.physics.harmonics import ORDER
-from bayes_ipbw.physics.learned_velocity import BAND, load_learned_velocity
 from bayes_ipbw.physics.quantities import cycle_means
+from bayes_ipbw.physics.templates import LEARNED_BAND as BAND
+from bayes_ipbw.physics.templates import load_learned_velocity
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.sampling.space import CorrelatedPrior
 from bayes_ipbw.support.arrays import Array
@@ -23,6 +23,7 @@ from bayes_ipbw.support.messages import InputError
 
 _ROUNDS, _ROUNDS_ON_REFERENCE = 18, 4  # each shrinks the mismatch two to five times
 _DAMPED_ROUNDS, _DAMPING = 50, 0.2  # for stars whose radius swings enough to change their colour
+_MAG_PER_DEX = 10  # of T_eff, in Eq. 4
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Design:
     """What is asked of the star.
 
     Without ``teff`` it has that of the prior, and ``luminosity`` takes the place of either.
-    With both ``radius`` and ``mass``, the pulsation
-    equation is set aside, as it is for one phase of a Blazhko cycle.
+    With both ``radius`` and ``mass``, the pulsation equation is set aside, as it is for one phase
+    of a Blazhko cycle.
     """
 
     pulsator: Pulsator
@@ -111,71 +112,113 @@ class ModelStar:
         return float(self._own["p_factor"][0])
 
     def _settle(self, design: Design | None) -> tuple[Array, dict[str, float], ForwardModel]:
-        design, settings = design or self.design, self.settings
-        pulsator, period = design.pulsator, design.period
-        target = design.amplitude * pulsator.guide_curve(ORDER, period, design.feh)
+        """Adjust the temperature curve, the velocities and the mean values until they agree."""
+        design = design or self.design
+        pulsator, values = design.pulsator, self._first_values(design)
         offsets = self._offsets.copy()
         offsets[:, 1:] += (design.amplitude / self.design.amplitude - 1) * self._mean_offsets[:, 1:]
         log_mass = pulsator.mass_relation.log_mass(design.feh) + self._mass_offset
         log_mass = np.log10(design.mass) if design.mass else log_mass
         imposed = np.array([log_mass]) if design.mass and design.radius else None
-        values = self._own | {
-            "log_distance": np.log10([design.distance]),
-            "log_radius": np.log10([design.radius or np.sqrt(np.prod(pulsator.radii))]),
-            "log_teff": np.log10([design.teff or pulsator.strip_teff]),
-            "teff_series": np.zeros((1, 2 * ORDER)),
-            "feh": np.array([design.feh]),
-            "ebv": np.array([design.ebv]),
-        }
-        start, velocities = -target / 10, np.zeros((2, harmonics.size(templates.TEMPLATE_ORDER)))
-        shape = pulsator.templates["fixed"]
-        learned = settings.template_for(pulsator) == "learned" and BAND in settings.grid.bands
-        relation = learned and pulsator.learned_velocity
-        ic = shape if relation else pulsator.templates.get("ic", shape)
-        v, i = self.bands.index(shape.band), self.bands.index(ic.band)
-        guide = v
-        damped = ic is not shape and not ic.feeds_back
-        for done in range(_DAMPED_ROUNDS if damped else _ROUNDS):
-            choices = {"alpha": settings.alpha, "r_v": settings.r_v}
-            choices |= {"teff": pulsator.strip_teff, "lowest_logg": pulsator.lowest_logg}
-            model = ForwardModel(
-                period, self.bands, settings.grid, start, velocities, pulsator.equation, **choices
-            )
+        curves = _Curves(design, self.bands, self.settings, offsets)
+        for done in range(curves.rounds):
+            model = curves.forward_model()
             pulsation = model.pulsation(values, imposed)
             physical = harmonics.project(model.magnitudes(values, pulsation)[:, 0], ORDER)
             found = cycle_means(model, values, pulsator.bands, pulsation)
             means = {name: float(value[0]) for name, value in found.items()}
-            series = physical + offsets
-
-            if done == _ROUNDS_ON_REFERENCE and ic.feeds_back:
-                # From here the I curve is held, or it would feed back on itself through Eq. 6.
-                guide, target = i, physical[i]
-            start = start + (physical[guide] - target) / 10  # Eq. 4: 10 mag for each dex in T_eff
-            # Otherwise V is held throughout, and the fixed shape follows where it is going.
-            visual = series[v] if ic.feeds_back else target + offsets[v]
-            from_i = fixed = shape.curve(visual, period, settings.template_file)
-            if relation:
-                own, light = model.absolute_magnitudes(values, pulsation, (shape.band, BAND))[:, 0]
-                light = visual + harmonics.project(light - own, ORDER)
-                radial = load_learned_velocity(relation).predict(light, period)
-                from_i = fixed = templates.PAPER_P_FACTOR * radial
-            elif guide != v:
-                from_i = ic.curve(target + offsets[i], period)
-            elif damped and done >= _ROUNDS_ON_REFERENCE:
-                from_i = velocities[0] + _DAMPING * (ic.curve(series[i], period) - velocities[0])
-            velocities = np.stack([from_i, fixed])
-            if design.luminosity:
-                values["log_teff"] += np.log10(design.luminosity / means["luminosity"]) / 4
-            elif design.teff or self._teff_relation is None:
-                values["log_teff"] += np.log10((design.teff or pulsator.strip_teff) / means["teff"])
-            else:
-                values["log_teff"] = np.log10([pulsator.strip_teff]) + self._teff_relation
+            curves.adjust(done, physical, model, values, pulsation)
+            values["log_teff"] = self._next_log_teff(design, values["log_teff"], means)
             if not design.radius:
                 values["log_radius"] += (log_mass - pulsation.log_mass) / pulsator.equation.radius
         coolest, hottest = model.lookup.log_teff_range
         if not coolest < pulsation.log_teff.min() < pulsation.log_teff.max() < hottest:
             raise InputError(
-                "This star would leave the atmosphere table during its cycle. Choose a smaller "
+                "This star would leave the atmosphere grid during its cycle. Choose a smaller "
                 f"--amplitude, or a --teff nearer {pulsator.strip_teff:.0f} K."
             )
-        return series, means, model
+        return physical + offsets, means, model
+
+    def _first_values(self, design: Design) -> dict[str, Array]:
+        return self._own | {
+            "log_distance": np.log10([design.distance]),
+            "log_radius": np.log10([design.radius or np.sqrt(np.prod(design.pulsator.radii))]),
+            "log_teff": np.log10([design.teff or design.pulsator.strip_teff]),
+            "teff_series": np.zeros((1, 2 * ORDER)),
+            "feh": np.array([design.feh]),
+            "ebv": np.array([design.ebv]),
+        }
+
+    def _next_log_teff(self, design: Design, log_teff: Array, means: dict[str, float]) -> Array:
+        """Move towards the luminosity or the temperature that is asked for, or the prior's."""
+        strip_teff = design.pulsator.strip_teff
+        if design.luminosity:
+            return log_teff + np.log10(design.luminosity / means["luminosity"]) / 4
+        if design.teff or self._teff_relation is None:
+            return log_teff + np.log10((design.teff or strip_teff) / means["teff"])
+        return np.log10([strip_teff]) + self._teff_relation
+
+
+class _Curves:
+    """A star's temperature curve and velocity templates, while they are brought to agree.
+
+    The temperature curve is adjusted until the band ``guide`` has the series ``target``. The
+    templates are then made from the star's own light curves, as a fit would make them.
+    """
+
+    def __init__(
+        self, design: Design, bands: tuple[str, ...], settings: Settings, offsets: Array
+    ) -> None:
+        pulsator = design.pulsator
+        self.design, self.bands, self.settings, self.offsets = design, bands, settings, offsets
+        self.target = design.amplitude * pulsator.guide_curve(ORDER, design.period, design.feh)
+        self.log_teff = -self.target / _MAG_PER_DEX
+        self.velocities = np.zeros((2, harmonics.size(templates.TEMPLATE_ORDER)))
+        learned = settings.template_for(pulsator) == "learned" and BAND in settings.grid.bands
+        self.relation = pulsator.learned_velocity if learned else None
+        self.shape = pulsator.templates["fixed"]
+        self.ic = self.shape if self.relation else pulsator.templates.get("ic", self.shape)
+        self.v, self.i = bands.index(self.shape.band), bands.index(self.ic.band)
+        self.guide = self.v
+        self.damped = self.ic is not self.shape and not self.ic.feeds_back
+        self.rounds = _DAMPED_ROUNDS if self.damped else _ROUNDS
+
+    def forward_model(self) -> ForwardModel:
+        pulsator, settings = self.design.pulsator, self.settings
+        return ForwardModel(
+            self.design.period,
+            self.bands,
+            settings.grid,
+            self.log_teff,
+            self.velocities,
+            pulsator.equation,
+            alpha=settings.alpha,
+            r_v=settings.r_v,
+            teff=pulsator.strip_teff,
+            lowest_logg=pulsator.lowest_logg,
+        )
+
+    def adjust(
+        self, done: int, physical: Array, model: ForwardModel, values: Values, pulsation: Pulsation
+    ) -> None:
+        """Take one step, given each band's ``physical`` series after ``done`` rounds."""
+        ic, v, i, period = self.ic, self.v, self.i, self.design.period
+        series = physical + self.offsets
+        if done == _ROUNDS_ON_REFERENCE and ic.feeds_back:
+            # From here the I curve is held, or it would feed back on itself through Eq. 6.
+            self.guide, self.target = i, physical[i]
+        self.log_teff = self.log_teff + (physical[self.guide] - self.target) / _MAG_PER_DEX
+        # Otherwise V is held throughout, and the fixed shape follows where it is going.
+        visual = series[v] if ic.feeds_back else self.target + self.offsets[v]
+        from_i = fixed = self.shape.curve(visual, period, self.settings.template_file)
+        if self.relation:
+            own, light = model.absolute_magnitudes(values, pulsation, (self.shape.band, BAND))[:, 0]
+            light = visual + harmonics.project(light - own, ORDER)
+            radial = load_learned_velocity(self.relation).predict(light, period)
+            from_i = fixed = templates.PAPER_P_FACTOR * radial
+        elif self.guide != v:
+            from_i = ic.curve(self.target + self.offsets[i], period)
+        elif self.damped and done >= _ROUNDS_ON_REFERENCE:
+            last = self.velocities[0]
+            from_i = last + _DAMPING * (ic.curve(series[i], period) - last)
+        self.velocities = np.stack([from_i, fixed])

@@ -120,84 +120,142 @@ def simulate(
     settings = resolve(None, options)
     seed = secrets.randbits(32) if settings.seed is None else settings.seed
     rng = np.random.default_rng(seed)
-    if radius is not None and mass is not None:
-        raise InputError("The pulsation equation ties --mass to --radius; give only one.")
-    pulsator = pulsator_of(type)
-    period = pulsator.typical.period if period is None else period
-    pulsator = pulsator.at(period := number_within(period, "d", "period", *pulsator.periods))
-    typical = pulsator.typical
-    feh = typical.feh if feh is None else feh
-    amplitude = typical.amplitude if amplitude is None else amplitude
-    span = max(typical.span, 20 * period) if span is None else span
-    if not pulsator.is_calibrated and settings.calibration is None:
+    design = _design(type, period, distance, teff, radius, mass, feh, ebv, amplitude)
+    if not design.pulsator.is_calibrated and settings.calibration is None:
         settings = replace(settings, model="paper")
-    design = Design(
-        pulsator,
-        period=period,
-        distance=number_within(distance, "pc", "distance", 10, 1e7),
-        teff=None if teff is None else number_within(teff, "K", "teff", *_teff_limits(pulsator)),
-        radius=None
-        if radius is None
-        else number_within(radius, "solRad", "radius", *pulsator.radii),
-        mass=None
-        if mass is None
-        else number_within(mass, "solMass", "mass", 0.1, max(5, 2 * pulsator.plausible_mass[1])),
-        feh=number_within(feh, "dex", "feh", -3, 1),
-        ebv=number_within(ebv, "mag", "ebv", 0, 5),
-        amplitude=number_within(amplitude, "mag", "amplitude", 0.1, 1.6),
-    )
-    wanted = as_words(bands)
-    if not wanted:
-        raise InputError("--bands is empty. Name the bands to simulate, such as B,V,I.")
-    count = int(number_within(points, "", "points", 1, 2_000_000))
-    noise = number_within(noise, "mag", "noise", 0, 1)
-    span = number_within(span, "d", "span", 1, 50_000)
-    elapsed = np.sort(rng.uniform(0, span, count))
-    spectra = int(number_within(velocity_points, "", "velocity_points", 0, 100_000))
-    if spectra and modulation_period is not None:
+    campaign = _Campaign.of(design, bands, points, noise, span, velocity_points)
+    if campaign.spectra and modulation_period is not None:
         raise InputError("Velocities are simulated only for a star without modulation.")
 
-    star = ModelStar(design, wanted, settings, rng if scatter else None)
+    elapsed = campaign.times(campaign.points, rng)
+    star = ModelStar(design, campaign.bands, settings, rng if scatter else None)
     series, means = star.solve()
     truth = {"format": FORMAT, "kind": "simulation", "name": name, "model": settings.model}
     truth |= {"seed": seed, "period": design.period, "feh": design.feh, "ebv": design.ebv, **means}
     if type is not None:
-        truth["type"] = pulsator.key
+        truth["type"] = design.pulsator.key
     if modulation_period is None:
         mags = harmonics.evaluate(series, elapsed / design.period)
     else:
-        swings = {
-            "period": number_within(modulation_period, "d", "modulation_period", 3, 3000),
-            "depth": number_within(modulation_depth, "", "modulation_depth", 0, 0.5),
-            "radius_change": number_within(radius_change, "", "radius_change", -0.2, 0.2),
-            "luminosity_change": number_within(
-                luminosity_change, "", "luminosity_change", -0.2, 0.2
-            ),
-        }
-        mags = modulated_magnitudes(star, means, swings, elapsed)
-        truth["modulation"] = swings
-    mags = mags[[star.bands.index(band) for band in wanted]]
-    columns = {
-        "hjd": np.tile(_START + elapsed, len(wanted)),
-        "band": np.repeat(wanted, count),
-        "mag": (mags + noise * rng.standard_normal(mags.shape)).ravel(),
-        "err": np.full(mags.size, noise),
-    }
-    if not spectra:
+        swings = _swings(modulation_period, modulation_depth, radius_change, luminosity_change)
+        mags, truth["modulation"] = modulated_magnitudes(star, means, swings, elapsed), swings
+    columns = campaign.photometry(dict(zip(star.bands, mags, strict=True)), elapsed, rng)
+    if not campaign.spectra:
         return Simulation(columns, truth)
 
     error = number_within(velocity_noise, "km/s", "velocity_noise", 0, 50)
     systemic = number_within(systemic_velocity, "km/s", "systemic_velocity", -1000, 1000)
-    elapsed = np.sort(rng.uniform(0, span, spectra))
-    rv = star.radial_velocity(elapsed / period, systemic) + error * rng.standard_normal(spectra)
     truth |= {"p_factor": star.p_factor, "systemic_velocity": systemic}
-    velocities = {"hjd": _START + elapsed, "rv": rv, "rv_err": np.full(spectra, error)}
-    return Simulation(columns, truth, velocities)
+    return Simulation(columns, truth, campaign.velocities(star, systemic, error, rng))
+
+
+def _design(
+    kind: str | None,
+    period: Any,
+    distance: Any,
+    teff: Any,
+    radius: Any,
+    mass: Any,
+    feh: Any,
+    ebv: Any,
+    amplitude: Any,
+) -> Design:
+    """Check what is asked of the star, and fill in what is typical of its class."""
+    if radius is not None and mass is not None:
+        raise InputError("The pulsation equation ties --mass to --radius; give only one.")
+    pulsator = pulsator_of(kind)
+    period = pulsator.typical.period if period is None else period
+    period = number_within(period, "d", "period", *pulsator.periods)
+    pulsator = pulsator.at(period)
+    feh = pulsator.typical.feh if feh is None else feh
+    amplitude = pulsator.typical.amplitude if amplitude is None else amplitude
+    if teff is not None:
+        teff = number_within(teff, "K", "teff", *_teff_limits(pulsator))
+    if radius is not None:
+        radius = number_within(radius, "solRad", "radius", *pulsator.radii)
+    if mass is not None:
+        mass = number_within(mass, "solMass", "mass", 0.1, max(5, 2 * pulsator.plausible_mass[1]))
+    return Design(
+        pulsator,
+        period=period,
+        distance=number_within(distance, "pc", "distance", 10, 1e7),
+        teff=teff,
+        radius=radius,
+        mass=mass,
+        feh=number_within(feh, "dex", "feh", -3, 1),
+        ebv=number_within(ebv, "mag", "ebv", 0, 5),
+        amplitude=number_within(amplitude, "mag", "amplitude", 0.1, 1.6),
+    )
 
 
 def _teff_limits(pulsator: Pulsator) -> tuple[float, float]:
     """Return the class's temperatures in K, with room for a star that should raise a warning."""
     return round(pulsator.plausible_teff[0] - 400), round(pulsator.plausible_teff[1] + 600)
+
+
+@dataclass(frozen=True)
+class _Campaign:
+    """The observations: ``points`` in each band with ``noise`` in mag, over ``span`` days."""
+
+    bands: tuple[str, ...]
+    points: int
+    noise: float
+    span: float
+    spectra: int
+
+    @classmethod
+    def of(
+        cls, design: Design, bands: Any, points: Any, noise: Any, span: Any, spectra: Any
+    ) -> "_Campaign":
+        """Check the user's numbers. The default span suits the class and the period."""
+        if not as_words(bands):
+            raise InputError("--bands is empty. Name the bands to simulate, such as B,V,I.")
+        span = max(design.pulsator.typical.span, 20 * design.period) if span is None else span
+        return cls(
+            bands=as_words(bands),
+            points=int(number_within(points, "", "points", 1, 2_000_000)),
+            noise=number_within(noise, "mag", "noise", 0, 1),
+            span=number_within(span, "d", "span", 1, 50_000),
+            spectra=int(number_within(spectra, "", "velocity_points", 0, 100_000)),
+        )
+
+    def times(self, count: int, rng: np.random.Generator) -> Array:
+        """Return random days since the start, in order."""
+        return np.sort(rng.uniform(0, self.span, count))
+
+    def photometry(
+        self, true: dict[str, Array], elapsed: Array, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Return the columns of the light curves, from each band's true magnitudes."""
+        mags = np.concatenate([true[band] for band in self.bands])
+        return {
+            "hjd": np.tile(_START + elapsed, len(self.bands)),
+            "band": np.repeat(self.bands, self.points),
+            "mag": mags + self.noise * rng.standard_normal(len(mags)),
+            "err": np.full(len(mags), self.noise),
+        }
+
+    def velocities(
+        self, star: ModelStar, systemic: float, error: float, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Return the columns of the radial velocities, in km/s."""
+        elapsed = self.times(self.spectra, rng)
+        true = star.radial_velocity(elapsed / star.design.period, systemic)
+        return {
+            "hjd": _START + elapsed,
+            "rv": true + error * rng.standard_normal(self.spectra),
+            "rv_err": np.full(self.spectra, error),
+        }
+
+
+def _swings(period: Any, depth: Any, radius: Any, luminosity: Any) -> dict[str, float]:
+    """Check a Blazhko cycle's period and its fractional changes."""
+    return {
+        "period": number_within(period, "d", "modulation_period", 3, 3000),
+        "depth": number_within(depth, "", "modulation_depth", 0, 0.5),
+        "radius_change": number_within(radius, "", "radius_change", -0.2, 0.2),
+        "luminosity_change": number_within(luminosity, "", "luminosity_change", -0.2, 0.2),
+    }
 
 
 def modulated_magnitudes(
