@@ -113,6 +113,11 @@ def test_phases_come_before_the_dates_of_nights(write):
     assert read_phased(write("date,phase,teff\n2016-03-27,0.4,6000\n"), TEMPERATURE).time == (0.4,)
 
 
+@pytest.mark.parametrize("header", ["T_eff (K),err_K", "teff_k,teff_k_err", "TEFF,TEFF_E"])
+def test_headings_may_have_the_unit(write, header):
+    assert read_phased(write(f"phase,{header}\n0.4,6000,70\n"), TEMPERATURE).err == (70,)
+
+
 def test_a_template(write):
     rows = "".join(f"{phase:.1f};{np.sin(6 * phase):.3f}\n" for phase in np.arange(10) / 10)
     assert read_template(write(f"Liu's curve\nPhase;V rad\n{rows}")).phase[-1] == 0.9
@@ -146,6 +151,7 @@ def test_the_kind_of_a_diameter(write):
         (read_diameters, "phase,theta_ud,wavelength\n0.1,1.5,22000\n", "wavelength of 22000"),
         (read_diameters, "phase,diameter\n0.1,-99\n", "no usable diameter: 1 placeholders"),
         (read_diameters, "phase,radius\n0.1,40\n", "column called diameter"),
+        (read_temperatures, "0.1 6000 7000 8\n", "has no temperature: it has 4 columns"),
         (read_temperatures, "teff,err\n6000,50\n", "column called time"),
         (read_temperatures, "phase,teff\n0.1,3.78\n", "Give it in K"),
         (read_temperatures, "phase,teff\n45,6000\n", "Give them in cycles"),

@@ -14,7 +14,7 @@ from bayes_ipbw.io.text import JANSKYS, key, listing, split_unit
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
-LARGEST_USUAL_ERROR = 0.25  # mag
+_LARGEST_USUAL_ERROR = 0.25  # mag
 _FRAME = re.compile(r"(?i)\.(fits?|fts|fz)\b")
 _CHOSEN = -1  # the rank of a column that the user named
 
@@ -73,7 +73,10 @@ def header_recogniser(bands: Labels, columns: Mapping[str, str]) -> Recogniser:
 
 
 class Layout:
-    """The roles of a table's columns, from their names, the survey and the user in turn."""
+    """The roles of a table's columns, from their names, the survey and the user in turn.
+
+    Without a header, a third column is taken for errors if most are under ``largest_error``.
+    """
 
     def __init__(
         self,
@@ -81,7 +84,7 @@ class Layout:
         survey: Survey,
         columns: Mapping[str, str],
         bands: Labels,
-        largest_error: float = LARGEST_USUAL_ERROR,
+        largest_error: float = _LARGEST_USUAL_ERROR,
     ) -> None:
         self._sheet, self._bands, self._unit = sheet, bands, survey.unit
         self._preset, ignored = survey.roles(sheet), survey.ignored(sheet)
@@ -95,7 +98,7 @@ class Layout:
         self._pass_over_lookalikes()
         self.roles |= self._preset
         self.chosen: set[str] = set()  # the kinds of role that the user gave or denied
-        if self.every("phase") and "epoch" in sheet.keys:
+        if self._all("phase") and "epoch" in sheet.keys:
             # Beside phases, an epoch is their zero point or a count of cycles.
             self.roles.pop(sheet.keys.index("epoch"), None)
         for role, name in columns.items():
@@ -204,10 +207,10 @@ class Layout:
         for column, heading in enumerate(self._sheet.headings):
             if role := differential_role(heading, self._bands):
                 values = self._sheet.numbers(column).values
-                if np.mean((values < 0) | (values > LARGEST_USUAL_ERROR)) > 0.1:
+                if np.mean((values < 0) | (values > _LARGEST_USUAL_ERROR)) > 0.1:
                     self.roles[column] = role
 
-    def every(self, kind: str, label: str = "") -> list[int]:
+    def _all(self, kind: str, label: str = "") -> list[int]:
         """Return the columns of a kind that belong to a band or colour, or to none."""
         found = [
             column
@@ -224,7 +227,7 @@ class Layout:
 
     def one(self, kind: str, label: str = "") -> int | None:
         """Return the column that suits a role best."""
-        best = self._best(self.every(kind, label))
+        best = self._best(self._all(kind, label))
         if len(best) > 1:
             role = f"{label}_{kind}" if label else kind
             raise InputError(
@@ -244,7 +247,7 @@ class Layout:
     def series(self) -> list[Series]:
         """Return the table's series: magnitudes or fluxes first, then colours."""
         values = self._values("mag") or self._values("flux")
-        if self.every("band") and self.every("flux") and not self.every("mag"):
+        if self._all("band") and self._all("flux") and not self._all("mag"):
             values = self._values("flux")  # Beside these, a column y or z is not a band.
         if not values:
             raise self._missing("magnitudes or fluxes", "mag=NAME or flux")
@@ -268,7 +271,7 @@ class Layout:
         time = self._time(column, values)
         err = self.one("err", label)
         if err is None and label:
-            shared = self.every("err")
+            shared = self._all("err")
             alone = sum(self.roles[value].kind != "colour" for value in values) == 1
             if column + 1 in shared:
                 err = column + 1
@@ -292,8 +295,8 @@ class Layout:
             err=err,
             flux=self.one("flux", label) if err is None else None,
             flux_err=flux_err,
-            flags=tuple({*self.every("flag"), *self.every("flag", label)}),
-            limits=tuple({*self.every("limit"), *self.every("limit", label)}),
+            flags=tuple({*self._all("flag"), *self._all("flag", label)}),
+            limits=tuple({*self._all("limit"), *self._all("limit", label)}),
             zero_point=self.one("zero_point") if raw and not role.differential else None,
             janskys=janskys,
             reference=self.one("reference"),
@@ -305,7 +308,7 @@ class Layout:
         """Return a series' own times, or else the shared ones that stand nearest to it."""
         label = self.roles[column].label
         for kind in ("time", "phase"):
-            candidates = self.every(kind, label) or self.every(kind)
+            candidates = self._all(kind, label) or self._all(kind)
             best = self._best(self._well_filled(candidates))
             if len(best) > 1 and len(values) > 1:
                 before = [time for time in best if time < column]

@@ -278,8 +278,8 @@ class _Splitter:
             while block := list(islice(records, _BLOCK)):
                 cells[len(starts) : len(starts) + len(block)] = [row for _, row in block]
                 starts.extend(line for line, _ in block)
-            kept = np.array(starts, dtype=np.int64)
-        return [np.strings.strip(column) for column in cells[: len(kept)].T], kept
+            cells, kept = np.strings.strip(cells[: len(starts)]), np.array(starts, dtype=np.int64)
+        return list(cells.T), kept
 
     def _split_clean(self, rows: list[str], cells: NDArray[Any]) -> bool:
         """Fill in the cells many rows at a time; return False if any row needs more care."""
@@ -292,11 +292,17 @@ class _Splitter:
             ends = flat[width :: width + 1]
             del flat[width :: width + 1]
             even = len(flat) == width * len(block) and ends == ["\0"] * (len(block) - 1)
-            firsts = {cell.strip().lower() for cell in set(flat[::width])} if self._names else set()
-            if not even or '"' in text or firsts & self._names:
+            if not even or '"' in text or self._may_hold_header(flat[::width]):
                 return False
+            is_padded = (joined := "".join(flat)).split() != [joined]
+            flat = list(map(str.strip, flat)) if is_padded else flat
             cells.reshape(-1)[start * width : start * width + len(flat)] = flat
         return True
+
+    def _may_hold_header(self, first_cells: list[str]) -> bool:
+        joined = "\n".join(first_cells).lower()
+        suspects = {name for name in self._names if name in joined}
+        return bool(suspects) and not suspects.isdisjoint(map(str.strip, joined.split("\n")))
 
     def _check_comments(self, comments: dict[str, int], rows: NDArray[np.int64]) -> None:
         """Note the comments that look like rows, and refuse one that heads another table."""

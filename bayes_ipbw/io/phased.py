@@ -5,7 +5,7 @@ names, so ``e_rv``, ``rv_flag`` and ``HJD_rv`` are understood as ``e_V``, ``V_fl
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from bayes_ipbw.io.columns import Layout, header_recogniser
 from bayes_ipbw.io.formats import load_sheet
 from bayes_ipbw.io.headings import CLOCKS, is_like_a_flag, is_like_an_error
 from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.sheet import Sheet
 from bayes_ipbw.io.surveys import identify
 from bayes_ipbw.io.text import UNIT_FACTORS, key, listing
 from bayes_ipbw.io.times import Times, TimeScale, Timing, read_times, require_cycles
@@ -65,14 +66,17 @@ class Measurand:
     any_phase_zero: bool = False
 
     def is_label(self, label: str) -> bool:
-        """Tell whether a word is one of its headings."""
-        return key(label) in map(key, self.headings)
+        """Tell whether a word is one of its headings, with or without the unit."""
+        return any(key(label) in (key(name), key(name + self.unit)) for name in self.headings)
 
-    def without_unit(self, headings: Iterable[str]) -> list[str]:
-        """Return a table's headings without its own unit, which ``teff_k`` and ``err (K)`` have."""
+    def plain(self, heading: str) -> str:
+        """Return a heading without the unit that ends ``err_k``, and ``RVe`` as ``RV_err``."""
         unit = r"[\W_]*".join(key(self.unit))
-        ending = re.compile(rf"(?i)(?<=\w)[\s_(\[]+{unit}[)\]]?$")
-        return [ending.sub("", heading) for heading in headings]
+        name = re.sub(rf"(?i)(?<=\w)[\s_(\[]+{unit}[)\]]?$", "", heading)
+        is_error = (
+            name.lower().endswith("e") and self.is_label(name[:-1]) and not self.is_label(name)
+        )
+        return f"{name[:-1].rstrip(' _')}_err" if is_error else name
 
 
 _TEMPLATE = Measurand(
@@ -165,11 +169,14 @@ class _Table:
     def __init__(self, source: Any, measurand: Measurand, name: str | None) -> None:
         self._measurand = measurand
         recognise = header_recogniser(measurand, {})
-        sheet = load_sheet(source, lambda row: recognise(measurand.without_unit(row)))
-        sheet = replace(sheet, headings=measurand.without_unit(sheet.headings))
+        sheet = load_sheet(source, lambda row: recognise(list(map(measurand.plain, row))))
+        sheet = replace(sheet, headings=list(map(measurand.plain, sheet.headings)))
         survey, sheet = identify(sheet, measurand)
         sheet.refuse_faults()
-        self._layout = Layout(sheet, survey, {}, measurand, largest_error=measurand.limits[1] / 10)
+        try:
+            self._layout = Layout(sheet, survey, {}, measurand, measurand.limits[1] / 10)
+        except InputError as error:  # There is no header, and --columns cannot stand in for one.
+            raise self._no_values(sheet) from error
         self.sheet, _ = sheet.of_star(self._layout.one("name"), name)
         self.heading, self._value = self._find_values()
         self._err = next(iter(self._own("err")), None)
@@ -180,13 +187,16 @@ class _Table:
     def _find_values(self) -> tuple[str, int]:
         measurand, sheet = self._measurand, self.sheet
         for heading in measurand.headings:
-            if (column := sheet.find([heading])) is not None:
+            if (column := sheet.find([heading, heading + measurand.unit])) is not None:
                 return heading, column
         if not any(sheet.headings) and (column := self._layout.one("mag")) is not None:
             return measurand.headings[0], column
-        raise InputError(
-            f"{sheet.source} has no {measurand.name}: {sheet.titles()}. "
-            f"It needs a column called {listing(measurand.headings, 20)}."
+        raise self._no_values(sheet)
+
+    def _no_values(self, sheet: Sheet) -> InputError:
+        return InputError(
+            f"{sheet.source} has no {self._measurand.name}: {sheet.titles()}. "
+            f"It needs a column called {listing(self._measurand.headings, 20)}."
         )
 
     def _own(self, kind: str) -> list[int]:

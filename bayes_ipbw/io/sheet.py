@@ -5,6 +5,7 @@ Every format becomes a `Sheet`: those in memory here, and files in `formats` and
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -161,15 +162,13 @@ class Sheet:
 
     def _parse(self, cells: NDArray[Any]) -> Numbers:
         """Convert a block of text at once if it is clean, or else cell by cell."""
+        # float() takes 1_0, and would take a stray point among decimal commas.
+        strays = "_" if self.decimal == "." else "_."
+        if all((np.strings.find(cells, mark) < 0).all() for mark in strays):
+            pointed = cells if self.decimal == "." else np.strings.replace(cells, ",", ".")
+            with suppress(ValueError):
+                return Numbers(pointed.astype(np.float64), np.zeros(len(cells), dtype=bool))
         texts = cells.tolist()
-        joined = "\n".join(texts)
-        if "_" not in joined and (self.decimal == "." or "." not in joined):
-            try:
-                pointed = texts if self.decimal == "." else [t.replace(",", ".") for t in texts]
-                values = np.fromiter(map(float, pointed), np.float64, len(texts))
-                return Numbers(values, np.zeros(len(texts), dtype=bool))
-            except ValueError:
-                pass
         parsed = {text: parse_number(text, self.decimal) for text in set(texts)}
         return Numbers(
             np.array([parsed[text] for text in texts], dtype=np.float64),

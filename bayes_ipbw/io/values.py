@@ -42,6 +42,8 @@ _BRIGHTEST_STAR, _LARGEST_DIFFERENCE = 3.0, 6.0
 class RowReader:
     """Reads the numbers and flags of one table, and counts the rows that are set aside."""
 
+    _other_way = ""  # round a column that cannot be read
+
     def __init__(self, sheet: Sheet, survey: Survey) -> None:
         self._sheet, self._survey = sheet, survey
         self.dropped: Counter[str] = Counter()
@@ -84,7 +86,7 @@ class RowReader:
             if count > max(1, _MOST_UNREADABLE * (count + np.isfinite(read.values).sum())):
                 raise InputError(
                     f"{complaint}, like {count - 1} more in that column. Write plain numbers, and "
-                    "dates year first; or choose another column with --columns."
+                    f"dates year first{self._other_way}."
                 )
             message = f"{complaint}. Ignored {count} such cell(s) in that column."
             self.notices.append(Notice("unreadable-cells", message))
@@ -136,6 +138,8 @@ class Values(NamedTuple):
 
 class MagnitudeReader(RowReader):
     """Reads the series of magnitudes of one table."""
+
+    _other_way = "; or choose another column with --columns"
 
     def __init__(self, table: OpenTable, options: ReadOptions) -> None:
         super().__init__(table.sheet, table.survey)
