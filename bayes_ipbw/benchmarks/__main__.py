@@ -18,7 +18,7 @@ TABLES = {
     "catalogue": "batches:catalogue_tables",
     "masses": "batches:masses_tables",
     "ranks": "ranks:tables",
-    "coverage": "coverage:tables",
+    "coverage": "ranks:coverage_tables",
     "classes": "held_out:classes_tables",
     "systems": "held_out:systems_tables",
     "velocities": "velocities:velocities_tables",
@@ -53,7 +53,7 @@ def _simulated_stars(commands: Commands) -> None:
     for parser in (ranks, coverage):
         parser.add_argument("--count", type=int, default=500)
         text = "the seed of the first star; the others count on from it"
-        parser.add_argument("--first-seed", type=int, default=argparse.SUPPRESS, help=text)
+        parser.add_argument("--first-seed", type=int, default=0, help=text)
 
     masses = commands.add_parser("masses", help="the members of simulated clusters")
     masses.add_argument("--count", type=int, default=60)

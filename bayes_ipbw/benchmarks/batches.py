@@ -12,7 +12,7 @@ import numpy as np
 from astropy.table import Table as Columns
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks.crowd import random_star
+from bayes_ipbw.benchmarks.ranks import random_star
 from bayes_ipbw.benchmarks.speed import PROGRAM, cost
 from bayes_ipbw.io.starlist import read_star_list
 from bayes_ipbw.physics.quantities import QUANTITIES

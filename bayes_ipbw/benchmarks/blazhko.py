@@ -12,9 +12,9 @@ from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.modulation_search import nights
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.modulated import CHANGING, Nodes
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.model.terms.modulated import CHANGING, Nodes
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.pipeline.modulated_run import (

@@ -23,7 +23,8 @@ from bayes_ipbw.lightcurves.metallicity import photometric_metallicity
 from bayes_ipbw.lightcurves.modulation_search import nights
 from bayes_ipbw.lightcurves.prepare import build_star
 from bayes_ipbw.model.classic import solve_classic, solved
-from bayes_ipbw.model.settings import Settings, resolve
+from bayes_ipbw.model.options import resolve
+from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.quantities import MAIN

@@ -23,7 +23,7 @@ from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.report.blocks import Table
-from bayes_ipbw.sampling.sampler import Chains
+from bayes_ipbw.sampling.emcee import Chains
 from bayes_ipbw.simulation.observe import LIGHT_CURVES
 from bayes_ipbw.survey.listed import Choices
 

@@ -13,7 +13,7 @@ from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.settings import resolve
+from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.report.blocks import Table
@@ -66,7 +66,8 @@ def _distances(entries: list[StarEntry], options: dict[str, Any]) -> Iterator[Ta
         try:
             model = build_star_model(choices.star(entry), choices.settings)
             alone = held_out(model, choices.settings)
-            both = resolve(alone, {"velocities": entry.velocities}, entry.name), alone
+            like = model.star.points.photometry if model.star.points else None
+            both = resolve(alone, {"velocities": entry.velocities}, entry.name, like), alone
             found = [scores.score_fit(infer(model, own, "gaussian"), truth) for own in both]
         except InputError as error:
             refused.append([entry.name, str(error)])
@@ -105,9 +106,8 @@ def _projection(
     star = choices.star(entry)
     data: dict[str, Any] = {"velocities": entry.velocities, "diameters": diameters}
     data |= {"parallax": 1000 / distance, "parallax_err": 1 / distance}
-    alone = held_out(build_star_model(star, choices.settings), choices.settings)
-    settings = resolve(alone, data, entry.name)
-    result, seconds = _timed(star, settings=settings)
+    settings = held_out(build_star_model(star, choices.settings), choices.settings)
+    result, seconds = _timed(star, settings=settings, **data)
     _, usual = _timed(demo_star(), model=settings.model)
     found = result.record.posterior
     rows = [

@@ -120,7 +120,7 @@ def validate(
 
 
 def _refuse_conflicts(settings: Settings, leave_one_out: bool, leave_one_system_out: bool) -> None:
-    if settings.cycle_data:
+    if settings.observations:
         raise InputError("Diameters and temperatures belong to one star. Use `fit`.")
     if leave_one_out and leave_one_system_out:
         raise InputError("--leave-one-out and --leave-one-system-out are two tests. Choose one.")

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.phased import read_velocities
-from bayes_ipbw.model.likelihood import RadialVelocities
-from bayes_ipbw.model.settings import WEIGHTS
+from bayes_ipbw.model.settings import WEIGHTS, Settings
 from bayes_ipbw.model.star_model import StarModel
+from bayes_ipbw.model.terms.velocities import TEMPLATE_RMS, Velocities
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import VP_ORDER
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR
@@ -19,17 +18,17 @@ MIXES = {"ic": 1.0, "fixed": 0.0, "blend": 0.5}
 """The share of the template from the I curve in each tested one. "blend" is the stored key."""
 
 
-def _compare(
-    model: StarModel, measured: RadialVelocities, template: str
-) -> tuple[list[float], Array]:
+def _compare(measured: Velocities, template: str) -> tuple[list[float], Array]:
     """Fit the phase and the systemic velocity; measure the amplitude in a second fit.
 
     Return the rms, the ratio of amplitudes and its error; and each point's residual in sigma.
     """
+    model = measured.model
     both = model.paper.forward.templates / PAPER_P_FACTOR
     series = np.array([MIXES[template], 1 - MIXES[template]]) @ both
-    velocity, error = measured.velocity, measured.error
-    phase = measured.phase + measured.offset_for(series)
+    velocity, error = measured.value, np.hypot(measured.error, TEMPLATE_RMS)
+    shifts, squares = measured.scan(series)
+    phase = measured.phase + shifts[squares.argmin()]
     predicted = harmonics.evaluate(series, phase)
     residual = velocity - predicted - np.average(velocity - predicted, weights=error**-2)
 
@@ -39,7 +38,7 @@ def _compare(
         between = harmonics.evaluate(both[0] - both[1], phase) / np.sqrt(12)
         freedom = np.column_stack([freedom, between])
     amplitude_err = model.star.pulsator.amplitude_err(template)
-    band = measured.quoted_error**2 + (freedom**2).sum(axis=1) + (amplitude_err * predicted) ** 2
+    band = measured.error**2 + (freedom**2).sum(axis=1) + (amplitude_err * predicted) ** 2
     design = np.column_stack([predicted, np.ones(len(phase))])
     weighted = np.linalg.solve(np.diag(error**2) + freedom @ freedom.T, design)
     covariance = np.linalg.inv(design.T @ weighted)
@@ -56,19 +55,22 @@ def _intrinsic_scatter(ratio: Array, error: Array) -> float:
 
 def velocity_test(models: list[StarModel], source: Any) -> VelocityTest:
     """Return each template's rms in km/s, measured over predicted amplitude, and coverage."""
-    measured, problem = {}, ""
+    measured, problem = [], ""
     for model in models:
+        star = model.star
+        like = star.points.photometry if star.points else None
         try:
-            measured[model] = RadialVelocities(model, read_velocities(source, model.star.name))
+            data = Velocities.read(source, star.name, like)
+            measured.append(Velocities(model, Settings(), data))
         except InputError as error:
             problem = str(error)
     if not measured:
         raise InputError(f"No listed star has usable velocities. {problem}")
-    if len(measured) > 1 and len({term.velocity.tobytes() for term in measured.values()}) == 1:
+    if len(measured) > 1 and len({term.value.tobytes() for term in measured}) == 1:
         raise InputError("The velocities need a name column that says whose they are.")
     templates = {}
     for template in MIXES:
-        stars = [_compare(model, term, template) for model, term in measured.items()]
+        stars = [_compare(term, template) for term in measured]
         rms, ratio, ratio_err = np.transpose([figures for figures, _ in stars])
         sigmas = np.concatenate([points for _, points in stars])
         templates[template] = TemplateScore(
@@ -79,4 +81,4 @@ def velocity_test(models: list[StarModel], source: Any) -> VelocityTest:
             inside_68=float(np.mean(sigmas < 1)),
             inside_95=float(np.mean(sigmas < 1.96)),
         )
-    return VelocityTest(tuple(model.star.name for model in measured), len(sigmas), templates)
+    return VelocityTest(tuple(term.model.star.name for term in measured), len(sigmas), templates)
