@@ -184,8 +184,8 @@ def _survey(count: int, folder: Path) -> Iterator[Table]:
     rows = []
     for name, interrupted in (("killed", _kill_and_resume), ("dask", _kill_a_worker)):
         done = interrupted(few, folder / name)
-        whole, own = ((folder / out / "catalogue.ecsv").read_bytes() for out in (str(few), name))
-        rows.append([name, f"{done} of {few}", "the same" if own == whole else "DIFFERENT"])
+        whole, again = ((folder / out / "catalogue.ecsv").read_bytes() for out in (str(few), name))
+        rows.append([name, f"{done} of {few}", "the same" if again == whole else "DIFFERENT"])
     yield Table(["run", "stored when it, or one worker, was killed", "catalogue"], rows)
 
 
