@@ -1,26 +1,41 @@
 """The log-posterior of docs/method.md and docs/priors.md, written plainly on the points themselves.
 
-It is slow, and imports nothing from the package. The atmosphere table is handed to it, and so are
+It is slow, and imports nothing from the package. The atmosphere grid is handed to it, and so are
 the numbers that are frozen before sampling. For the points m of all bands,
 
-    log posterior = log prior + log N(m; model + mean departure, C) + parallax + velocities,
+    log posterior = log prior + log N(m; model + mean departure, C) + parallax + other data,
 
 where C holds the points' errors and every Gaussian departure. A calibration correlates the
 departures with the mass and with some parameters, so those are further rows of the same Gaussian.
 
+``plain_measurements.py`` has the diameters, the temperatures and the rule for phases.
+``plain_neighbour.py`` and ``plain_modulated.py`` build on this file.
+
 A series is the list [mean, cos 1, sin 1, cos 2, sin 2, ...], and phases are in cycles.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from plain_measurements import (
+    SLIP,
+    Diameters,
+    Measured,
+    Temperatures,
+    ephemeris_error,
+    log_gaussian,
+)
 
 HARMONICS = 15
 CYCLE = np.arange(48) / 48
+FINE = np.arange(2048) / 2048
+TEFF_TERMS = [f"teff_{wave}{k}" for k in range(1, HARMONICS + 1) for wave in ("cos", "sin")]
 VP_TERMS = ("vp_cos1", "vp_sin1", "vp_cos2", "vp_sin2")
 SHARED = ("p_factor", *VP_TERMS, "teff_offset", "bc_offset", "pulsation_offset")
+FIXED = {"teff_offset": 0.0, "bc_offset": 0.0, "pulsation_offset": 0.0, "blend": 0.0}
+"""Where a model does not sample them."""
 
 
 def waves(phase, harmonics=HARMONICS):
@@ -74,7 +89,10 @@ class PlainPosterior:
     feh: tuple[float, float]  # with its error, as are the next
     ebv: tuple[float, float]
     parallax: tuple[float, float] | None = None
-    velocities: tuple[np.ndarray, np.ndarray] | None = None  # phase and km/s
+    velocities: Measured | None = None
+    diameters: Diameters | None = None
+    temperatures: Temperatures | None = None
+    times: dict[str, np.ndarray] = field(default_factory=dict)  # of each band's points
 
     # One element for each point. A phase of NaN marks an intensity mean.
     band: np.ndarray
@@ -85,6 +103,9 @@ class PlainPosterior:
     excess_scatter: np.ndarray
 
     # Frozen before sampling.
+    epoch: float  # a time of maximum light, and the phase there
+    maximum: float
+    guess: dict[str, float]  # rough values of the distance, radius, T_eff and reddening
     start: np.ndarray  # the series of the starting log T_eff
     ic_template: np.ndarray  # the series of V_p in km/s, at p = 1.35
     fixed_template: np.ndarray
@@ -102,22 +123,37 @@ class PlainPosterior:
     velocity_noise: tuple[np.ndarray, np.ndarray] | None = None
 
     def __call__(self, p):
-        p = {"teff_offset": 0.0, "bc_offset": 0.0, "pulsation_offset": 0.0, "blend": 0.0} | p
+        p = FIXED | p
         return self.log_prior(p) + self.light_curves(p) + self.more_data(p)
+
+    @property
+    def rough(self):
+        """The parameters that are expected before the fit."""
+        usual = {"feh": self.feh[0], "amplitude": 1.0, "p_factor": 1.35, "blend": 0.5}
+        return FIXED | dict.fromkeys([*TEFF_TERMS, *VP_TERMS], 0.0) | usual | self.guess
+
+    @property
+    def seen(self):
+        """The times that the ephemeris rests on: those of the bands that have a curve."""
+        return np.concatenate([self.times[band] for band in self.higher])
 
     # The forward model
 
+    def template_scale(self, p):
+        """Eq. 5."""
+        return p["amplitude"] * p["p_factor"] / 1.35
+
     def velocity_series(self, p):
-        """Return V_p: a blend of the templates, scaled by Eq. 5, plus two harmonics."""
-        blend = p["blend"] * self.ic_template + (1 - p["blend"]) * self.fixed_template
-        series = p["amplitude"] * p["p_factor"] / 1.35 * blend
+        """Return V_p: a mix of the templates, scaled, plus two harmonics."""
+        mix = p["blend"] * self.ic_template + (1 - p["blend"]) * self.fixed_template
+        series = self.template_scale(p) * mix
         series[1:5] += [p[name] for name in VP_TERMS]
         return series
 
     def radius_and_acceleration(self, p):
         """Return R in solar units from dR/dt = −V_p, and a = −dV_p/dt in cm/s², over the cycle."""
         series = self.velocity_series(p)
-        if self.velocities:  # What they say of the higher harmonics moves the star too.
+        if "systemic_velocity" in p:  # The velocities' higher harmonics move the star too.
             residuals, loading, covariance = self.velocity_gaussian(p)
             weights = loading.T @ np.linalg.solve(covariance, residuals)
             series[5:31] += p["p_factor"] * self.velocity_noise[1] * weights
@@ -137,23 +173,32 @@ class PlainPosterior:
         paper = -2.237 + 2.56 * mean_log_radius - 1.538 * np.log10(self.period)
         return paper - 0.054 * p["log_teff"] + p["pulsation_offset"]
 
-    def model(self, p):
-        """Return the magnitude of each point."""
-        added = [p[f"teff_{wave}{k}"] for k in range(1, HARMONICS + 1) for wave in ("cos", "sin")]
-        log_teff = curve(np.array([p["log_teff"], *(self.start[1:] + added)]), CYCLE)
+    def log_teff(self, p):
+        added = [p[name] for name in TEFF_TERMS]
+        return curve(np.array([p["log_teff"], *(self.start[1:] + added)]), CYCLE)
+
+    def magnitudes(self, p, log_mass):
+        """Return each band's curve over the cycle."""
+        log_teff = self.log_teff(p)
         radius, acceleration = self.radius_and_acceleration(p)
-        gravity = 10 ** (self.log_mass(p) + 4.438) / radius**2 + acceleration  # Eqs 1 and 7
-        edge = 10**1.5  # Gravity bends smoothly to stay on the table.
+        gravity = 10 ** (log_mass + 4.438) / radius**2 + acceleration  # Eqs 1 and 7
+        edge = 10**1.5  # Gravity bends smoothly to stay on the grid.
         logg = np.log10((gravity + edge + np.hypot(gravity - edge, edge)) / 2)
 
-        predicted = np.empty(len(self.mag))
+        curves = {}
         for band in set(self.band):
             correction = p["bc_offset"] + self.atmospheres.bolometric_correction(
                 band, 10 ** (log_teff - p["teff_offset"]), logg, p["feh"]
             )
             extinction = self.atmospheres.extinction(band) * p["ebv"]
             magnitude = -10 * log_teff - 5 * np.log10(radius) - correction  # Eqs 4 and 8
-            magnitude += 5 * p["log_distance"] + 37.36 + extinction
+            curves[band] = magnitude + 5 * p["log_distance"] + 37.36 + extinction
+        return curves
+
+    def model(self, p, log_mass):
+        """Return the magnitude of each point."""
+        predicted = np.empty(len(self.mag))
+        for band, magnitude in self.magnitudes(p, log_mass).items():
             predicted[self.band == band] = self.to_points[self.band == band] @ magnitude
             mean = -2.5 * np.log10(np.mean(10 ** (-0.4 * magnitude)))
             predicted[(self.band == band) & np.isnan(self.phase)] = mean
@@ -163,6 +208,11 @@ class PlainPosterior:
     def to_points(self):
         """The matrix that takes a curve over the cycle to its first 15 harmonics at the points."""
         return self.waves_at(self.phase) @ np.linalg.pinv(waves(CYCLE))
+
+    @staticmethod
+    def truncated(over_cycle, phase):
+        """Return the first 15 harmonics of a curve over the cycle, at some phases."""
+        return curve(np.linalg.lstsq(waves(CYCLE), over_cycle)[0], phase)
 
     @staticmethod
     def waves_at(phase, harmonics=HARMONICS):
@@ -178,7 +228,7 @@ class PlainPosterior:
         log_teff = -self.v_amplitude * curve(self.guide, CYCLE - self.rise) / 10
         swing = log_teff / log_teff.std()
         stretch, colour = self.to_points @ swing, self.to_points @ log_teff / 0.03
-        # The table's errors lose their mean and their slope, which are a zero point and a stretch.
+        # The grid's errors lose their mean and their slope, which are a zero point and a stretch.
         line = np.column_stack([np.ones(len(CYCLE)), swing])
         bends = self.to_points @ (np.eye(len(CYCLE)) - line @ np.linalg.pinv(line))
         table = bends @ np.exp(-0.5 * ((log_teff[:, None] - log_teff) / 0.02) ** 2) @ bends.T
@@ -201,10 +251,21 @@ class PlainPosterior:
             "survey_shape": self.v_amplitude**2 * shape @ shape.T,
         }
 
-    def point_covariance(self):
+    def slips(self):
+        """Return what one sigma of the ephemeris does to the sparse points of other years."""
+        moved = np.zeros(len(self.mag))
+        for band in set(self.times) - set(self.higher):
+            if (slip := ephemeris_error(self.times[band], self.seen)) > SLIP:
+                rough = self.magnitudes(self.rough, self.log_mass(self.rough))[band]
+                series, phase = np.linalg.pinv(waves(CYCLE)) @ rough, self.phase[self.band == band]
+                slope = (curve(series, phase + 1e-6) - curve(series, phase - 1e-6)) / 2e-6
+                moved[self.band == band] = slip * slope
+        return moved
+
+    def point_errors(self):
+        """Return the covariance of what is no departure of the star: noise, K and the ephemeris."""
         covariance = np.diag(self.err**2 + self.excess_scatter**2)
-        for part, kernel in self.kernels().items():
-            covariance += self.sizes[part] ** 2 * kernel
+        covariance += np.outer(self.slips(), self.slips())
         blind = np.zeros((len(self.mag), self.ignored["V"].shape[1]))
         for band, series in self.ignored.items():
             blind[self.band == band] = waves(self.phase[self.band == band]) @ series
@@ -233,10 +294,17 @@ class PlainPosterior:
     @cached_property
     def gaussian(self):
         """The mean and the inverse covariance of the points' residuals and the further rows."""
+        mean, covariance = self.departures()
+        covariance[: len(self.mag), : len(self.mag)] += self.point_errors()
+        return mean, np.linalg.inv(covariance)
+
+    def departures(self):
+        """Return the mean and the covariance of those rows, without the points' own errors."""
         points, sizes, learned = len(self.mag), self.sizes, self.learned
         names = [None] * points + self.further_rows
         covariance = np.zeros((len(names), len(names)))
-        covariance[:points, :points] = self.point_covariance()
+        for part, kernel in self.kernels().items():
+            covariance[:points, :points] += sizes[part] ** 2 * kernel
         mass, teff = (np.equal(names, name) * 1.0 for name in ("mass_offset", "teff_relation"))
         for size, direction in (
             (np.hypot(sizes["mass"], sizes["population_mass"]), mass),
@@ -245,7 +313,7 @@ class PlainPosterior:
         ):
             covariance += size**2 * np.outer(direction, direction)
         if learned is None:
-            return np.zeros(len(covariance)), np.linalg.inv(covariance)
+            return np.zeros(len(covariance)), covariance
 
         effect = np.zeros((len(covariance), len(learned.mean)))  # of each learned term on each row
         effect[:points, learned.rows["curves"]] = self.smooth_departures()
@@ -262,7 +330,7 @@ class PlainPosterior:
             slopes += np.outer(direction, learned.mean[learned.rows[f"{name} slopes"]])
         covariance += slopes @ learned.predictor_covariance @ slopes.T
         covariance += effect @ learned.covariance @ effect.T
-        return effect @ learned.mean, np.linalg.inv(covariance)
+        return effect @ learned.mean, covariance
 
     def smooth_departures(self):
         """Return, for each point, the products of five functions of wavelength and 22 shapes."""
@@ -278,11 +346,19 @@ class PlainPosterior:
             rows.append(np.outer([1, *(bumps(band) - bumps("V"))], shapes).ravel())
         return np.array(rows)
 
+    def relation_rows(self, p, log_mass):
+        return {
+            "mass_offset": log_mass - (-0.265 - 0.060 * p["feh"]),
+            "teff_relation": p["log_teff"] - np.log10(6550),
+        }
+
+    def further_values(self, p, log_mass):
+        known = p | self.relation_rows(p, log_mass)
+        return [known[name] for name in self.further_rows]
+
     def light_curves(self, p):
-        known = p | {"mass_offset": self.log_mass(p) - (-0.265 - 0.060 * p["feh"])}
-        known["teff_relation"] = p["log_teff"] - np.log10(6550)
-        mean, inverse = self.gaussian
-        rows = np.append(self.mag - self.model(p), [known[name] for name in self.further_rows])
+        (mean, inverse), log_mass = self.gaussian, self.log_mass(p)
+        rows = np.append(self.mag - self.model(p, log_mass), self.further_values(p, log_mass))
         return -0.5 * (rows - mean) @ inverse @ (rows - mean)
 
     # More data
@@ -292,11 +368,11 @@ class PlainPosterior:
 
     def velocity_gaussian(self, p):
         """Return the residuals, what unit higher harmonics add to them, and their covariance."""
-        (phase, measured), (own, widths) = self.velocities, self.velocity_noise
-        phase = phase + p["velocity_phase"]
+        own, widths = self.velocity_noise
+        phase = self.velocities.phase(self) + p["velocity_phase"]
         predicted = p["systemic_velocity"] + self.pulsation_velocity(p, phase) / p["p_factor"]
         loading = waves(phase)[:, 5:] * widths
-        return measured - predicted, loading, own + loading @ loading.T
+        return self.velocities.value - predicted, loading, own + loading @ loading.T
 
     def more_data(self, p):
         total = 0.0
@@ -304,7 +380,9 @@ class PlainPosterior:
             total += log_normal(1000 / 10 ** p["log_distance"], *self.parallax)
         if self.velocities:
             residuals, _, covariance = self.velocity_gaussian(p)
-            total -= 0.5 * residuals @ np.linalg.solve(covariance, residuals)
+            total += log_gaussian(residuals, covariance)
+        for measured in filter(None, (self.diameters, self.temperatures)):
+            total += measured.log_density(self, p)
         return total
 
     # The priors
@@ -327,5 +405,5 @@ class PlainPosterior:
             total += log_normal(np.array([p[name] for name in VP_TERMS]), 0, 1.5)
         if self.velocities:
             total += log_normal(p["systemic_velocity"], 0, 500)
-            total += log_normal(p["velocity_phase"], 0, 0.02)
+            total += self.velocities.log_shift_prior(self, p["velocity_phase"])
         return total
