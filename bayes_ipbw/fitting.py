@@ -3,17 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.lightcurves.modulation.search import PERIOD_RANGE
+from bayes_ipbw.lightcurves.modulation_search import PERIOD_RANGE
 from bayes_ipbw.lightcurves.reading import read_star
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.discrepancy import settled_posterior
 from bayes_ipbw.model.options import resolve
-from bayes_ipbw.model.posterior import LogPosterior
+from bayes_ipbw.model.posterior import LogPosterior, settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.outcomes import Outcome, Result
-from bayes_ipbw.pipeline.modulated_run import run_blazhko
+from bayes_ipbw.pipeline.blazhko import run_blazhko
 from bayes_ipbw.pipeline.run import run_classic, run_fit
 from bayes_ipbw.support.arrays import number_within
 from bayes_ipbw.support.messages import InputError

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_ipbw.model.terms import KINDS
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import posterior, style
 from bayes_ipbw.report import render
 from bayes_ipbw.report.blocks import BIBTEX, CURVES, FIGURES, FORMATS, REPORT, TEX
@@ -13,7 +13,7 @@ from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.report.render import check_format
 from bayes_ipbw.report.tables import summary_table
 from bayes_ipbw.results import netcdf, run_format, summary_format
-from bayes_ipbw.results.arviz_bridge import to_arviz
+from bayes_ipbw.results.netcdf import to_arviz
 from bayes_ipbw.results.one_star import FitSummary, PosteriorSummary, Run, Summary
 from bayes_ipbw.results.summary_format import NAME as SUMMARY
 from bayes_ipbw.support.files import PathLike, read_json, refuse_overwrite, to_json, write_folder

@@ -11,7 +11,7 @@ from support import KNOWN, MAIN, ROOT
 import bayes_ipbw as ipbw
 from bayes_ipbw.report.curve_table import curves_ecsv
 from bayes_ipbw.results.curves import PHYSICAL, STORED_NAMES, STORED_PHASE
-from bayes_ipbw.results.one_star import RUNGS
+from bayes_ipbw.results.one_star import ERROR_STEPS
 
 STORED = ROOT / "tests" / "stored" / "format1"
 
@@ -99,20 +99,20 @@ def test_a_run_in_format_1_gives_the_curves_that_it_stored(path):
     at, magnitude, error, used = old.star.points.in_band("V")
     misfit = (old.curve("V", at - old.star.maximum_phase).median - magnitude) / error
     assert np.sqrt(np.mean(misfit[used] ** 2)) < 1.3
-    assert list(old.ladder) == list(RUNGS)
+    assert list(old.ladder) == list(ERROR_STEPS)
 
 
-def test_each_rung_of_the_ladder_adds_what_it_says(result):
+def test_each_step_of_the_cumulative_errors_adds_what_it_says(result):
     ladder = result.document["ladder"]
-    assert list(ladder) == list(RUNGS)
+    assert list(ladder) == list(ERROR_STEPS)
     error = {
         name: np.array(
-            [np.log(rung[name]["high"] / rung[name]["median"]) for rung in ladder.values()]
+            [np.log(step[name]["high"] / step[name]["median"]) for step in ladder.values()]
         )
         for name in MAIN
     }
     assert all((np.diff(errors) > -1e-5).all() for errors in error.values())
-    added = dict(zip(list(RUNGS)[1:], np.sqrt(np.diff(error["distance"] ** 2)), strict=True))
+    added = dict(zip(list(ERROR_STEPS)[1:], np.sqrt(np.diff(error["distance"] ** 2)), strict=True))
     assert added["projection_factor"] == pytest.approx(0.10 / 1.35, rel=0.25)
     assert error["teff"][4] > 3 * error["teff"][3]  # Reddening is what blurs the temperature.
     paper = result.document["comparison"]["distance"]["paper"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from astropy.table import Table
+from astropy.table import Table, vstack
 from support import KNOWN, codes, optimum
 
 import bayes_ipbw as ipbw
@@ -118,3 +118,17 @@ def test_a_misfit_of_the_curves_does_not_drag_the_inputs(monkeypatch):
     assert pull() < 0.2
     monkeypatch.setattr(likelihood, "BLIND", 0.0)
     assert pull() > 0.5
+
+
+def test_sparse_points_of_other_years_carry_the_error_of_the_ephemeris(simulated):
+    def errors(later):
+        infrared = ipbw.simulate(seed=1, points=4, bands="Ks").table
+        infrared["hjd"] += later * KNOWN["period"]
+        star = ipbw.read_star(vstack([simulated.table, infrared]), **KNOWN)
+        return star.band_slip("Ks"), ipbw.log_posterior(star).systematics.sources
+
+    assert errors(0)[0] == 0
+    assert "ephemeris" not in errors(0)[1]
+    slip, sources = errors(2000)
+    assert 0.05 < slip < 0.2
+    assert sources["ephemeris"].any()

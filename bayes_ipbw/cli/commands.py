@@ -70,7 +70,7 @@ class _Output:
     def _show(self, outcome: Outcome) -> None:
         text = to_json(outcome.document) if self.as_json else f"{outcome.text(self.verbose)}\n"
         print(text, end="", flush=True)
-        for warning in outcome.record.doubts:
+        for warning in outcome.record.serious_warnings:
             _say(f"warning [{warning.code}]: {warning.message}")
         for note in outcome.record.notes:
             _say(f"note [{note.code}]: {note.message}")

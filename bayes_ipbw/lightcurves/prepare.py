@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_ipbw.io.photometry.points import Photometry
 from bayes_ipbw.lightcurves import classify, metallicity, quality
-from bayes_ipbw.lightcurves.ephemeris import Ephemeris
+from bayes_ipbw.lightcurves.ephemeris import Ephemeris, phase_error
 from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD, BandCurve, fit_curves
 from bayes_ipbw.lightcurves.period_search import (
     FEWEST_POINTS,
@@ -160,11 +160,12 @@ def _fold(points: Photometry, solution: PeriodSolution, pulsator: Pulsator) -> S
     phase = np.mod(points.time if points.phased else solution.ephemeris.cycles(points.time), 1)
     offset_err = OBSERVER_OFFSET_SD * bool(points.observer.any())
     masks = {band: points.in_band(band) for band in quality.sparse_bands(points, phase)}
-    sparse = {
-        b: SparseBand.of_points(phase[m], points.mag[m], points.err[m], offset_err)
-        for b, m in masks.items()
-    }
     covering = ~np.any([np.zeros(len(phase), dtype=bool), *masks.values()], axis=0)
+    sparse = {}
+    for band, mine in masks.items():
+        slip = 0.0 if points.phased else phase_error(points.time[mine], points.time[covering])
+        binned = SparseBand.of_points(phase[mine], points.mag[mine], points.err[mine])
+        sparse[band] = replace(binned, offset_err=offset_err, slip=slip)
     points, phase = points.select(covering), phase[covering]
     fit = fit_curves(points, phase, pulsator)
     star = Star(

@@ -31,7 +31,7 @@ class SparseBand:
     slip: float = 0.0
 
     @classmethod
-    def of_points(cls, phase: Array, mag: Array, err: Array, offset_err: float) -> "SparseBand":
+    def of_points(cls, phase: Array, mag: Array, err: Array) -> "SparseBand":
         """Take the median of the points in each small bin of phase. They count as one."""
         bins = (phase * _BINS).astype(int)
         rows = []
@@ -40,7 +40,7 @@ class SparseBand:
             error = np.hypot(max(quoted, mag[mine].std()), CYCLE_TO_CYCLE)
             rows.append([np.median(phase[mine]), np.median(mag[mine]), error])
         phase, mag, err = np.transpose(rows)
-        return cls(phase, mag, err, offset_err)
+        return cls(phase, mag, err)
 
     @classmethod
     def of_mean(cls, mag: float, err: float) -> "SparseBand":

@@ -6,12 +6,12 @@ the errors that keep the fit from reading too much into the shapes of the atmosp
 
 import numpy as np
 
+from bayes_ipbw.model.departures import PER_BAND, vector_size
 from bayes_ipbw.model.likelihood import Likelihood
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter, for_star
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics.covariance import Systematics, build_systematics
-from bayes_ipbw.model.systematics.layout import PER_BAND, vector_size
 from bayes_ipbw.model.terms import terms_of
 from bayes_ipbw.model.terms.light_curves import ZERO_POINT
 from bayes_ipbw.model.terms.modulated import Nodes

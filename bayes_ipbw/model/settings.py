@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.systematics.calibration import Calibration, Reference
-from bayes_ipbw.model.systematics.calibration_file import shipped_calibration
+from bayes_ipbw.model.calibration import Calibration, Reference, shipped_calibration
 from bayes_ipbw.physics.atmospheres import Atmospheres, load_atmospheres
 from bayes_ipbw.physics.passbands import STANDARD_R_V
 from bayes_ipbw.physics.templates import TabulatedShape

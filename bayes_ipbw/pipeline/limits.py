@@ -15,10 +15,10 @@ from bayes_ipbw.model.amplitudes import (
     shipped_relation,
     stored_limits,
 )
+from bayes_ipbw.model.departures import PER_BAND, picking, vector_size
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.model.priors import MassPrior, TemperaturePrior
 from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.model.systematics.layout import PER_BAND, picking, vector_size
+from bayes_ipbw.model.terms.relations import MassPrior, TemperaturePrior
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.sampling.optimum import Optimum

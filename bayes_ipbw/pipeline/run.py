@@ -1,20 +1,38 @@
-"""One star from start to finish: A-D, the posterior, and the checks on it."""
+"""A steady star from start to finish: its fit, A-D beside it, and the records of both."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.classic import solve_classic
+from bayes_ipbw.model.classic import Solution, solve_classic, solved
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics.quantities import QUANTITIES
-from bayes_ipbw.pipeline import checks, summary
+from bayes_ipbw.pipeline import checks
+from bayes_ipbw.pipeline.checks import observer_offsets
+from bayes_ipbw.pipeline.curves import draw_cycles, percentile_curves
 from bayes_ipbw.pipeline.fit import Fit, infer
-from bayes_ipbw.pipeline.ladder import climb
-from bayes_ipbw.pipeline.predictions import draw_cycles, percentile_curves
-from bayes_ipbw.results.one_star import ClassicSummary, FitSummary, Options, PosteriorSummary, Run
+from bayes_ipbw.pipeline.laplace import cumulative_errors
+from bayes_ipbw.results.one_star import (
+    BandSummary,
+    ClassicSummary,
+    Comparison,
+    Diagnostics,
+    FitSummary,
+    Interval,
+    Observer,
+    Options,
+    PosteriorSummary,
+    Run,
+    SparseSummary,
+    StarSummary,
+)
 from bayes_ipbw.results.run_format import list_options
+from bayes_ipbw.results.wording import describe
+from bayes_ipbw.sampling.moves import ENSEMBLES
+from bayes_ipbw.sampling.sampler import WALKERS, Chains
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import distinct
 from bayes_ipbw.support.threads import single_threaded
@@ -23,12 +41,47 @@ _CLASSIC_OPTIONS = ("free_colours", "alpha", "r_v", "grid", "p_factor", "templat
 _COMPARISON_STEPS = 1500  # No result rests on that chain, so it may not cost a long wait.
 
 
-def run_chains(posterior, modes, progress=None):  # type: ignore  # STUB
-    return Fit(posterior, modes, progress=progress).draws.chains
+@single_threaded()
+def run_fit(star: Star, settings: Settings, progress: bool = False) -> tuple[FitSummary, Run]:
+    """Fit a steady star, and compare it with A-D."""
+    settings = settings.seeded()
+    label = f"{settings.model} model" if progress else None
+    return report_fit(infer(build_star_model(star, settings), settings, progress=label), progress)
 
 
-def sample_star(model, settings, progress=None):  # type: ignore  # STUB
-    return infer(model, settings, progress=progress).draws.chains
+@single_threaded()
+def report_fit(fit: Fit, progress: bool = False) -> tuple[FitSummary, Run]:
+    """Return all that a report shows of a steady star: A-D beside the posterior, and the curves."""
+    record, run = summarise(fit)
+    solutions, notices = solve_classic(fit.posterior.model, fit.settings)
+    compared = {q: _comparison(q, solutions, fit.values[q]) for q in QUANTITIES}
+    paper = _as_paper_model(fit, progress)
+    if fit.settings.model != "paper" and (chains := paper.draws.chains):
+        notices += checks.check_convergence(chains, "paper-not-converged", " OF THE PAPER'S MODEL")
+        for name, own in compared.items():
+            beside = _comparison(name, solutions, paper.values[name])
+            compared[name] = replace(own, paper=beside)
+    whole = FitSummary(
+        **vars(record.warned(*notices)),
+        classic=solutions,
+        comparison=compared,
+        error_budget=fit.error_budget,
+        reference=fit.settings.reference(fit.star.pulsator),
+        ladder=cumulative_errors(paper.posterior, paper.optimum),
+    )
+    cycles = draw_cycles(fit.posterior, run.draws, fit.settings.seed or 0)
+    curves = percentile_curves(fit.posterior, cycles, solutions, run.draws)
+    return whole, replace(run, curves=curves, cycles=cycles)
+
+
+def _as_paper_model(fit: Fit, progress: bool) -> Fit:
+    """Return the fit that has the same physics and the same data as A-D."""
+    settings, paper = fit.settings, fit.settings.as_paper_model()
+    if not settings.uses_mass_prior and paper == replace(settings, mass_prior=False):
+        return fit
+    cap = max(settings.max_steps // 16, min(settings.max_steps, _COMPARISON_STEPS))
+    label = "paper model" if progress else None
+    return infer(fit.posterior.model, replace(paper, max_steps=cap), progress=label)
 
 
 def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
@@ -42,10 +95,10 @@ def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
 
     log = [line for data in fit.settings.observations.values() for line in data.log]
     record = PosteriorSummary(
-        star=replace(summary.star_summary(fit.star), log=(*fit.star.log, *log)),
+        star=replace(star_summary(fit.star), log=(*fit.star.log, *log)),
         model=fit.settings.model,
         posterior=fit.marginals,
-        diagnostics=summary.diagnostics(chains),
+        diagnostics=_diagnostics(chains),
         mass_prior=fit.mass_prior,
         temperature_prior=fit.temperature_prior,
         fit_quality=fit.quality,
@@ -64,51 +117,87 @@ def run_classic(star: Star, settings: Settings) -> ClassicSummary:
     solutions, notices = solve_classic(model, settings)
     listed = list_options(replace(settings, model="paper"), star.pulsator).listed
     return ClassicSummary(
-        star=summary.star_summary(star),
+        star=star_summary(star),
         classic=solutions,
         settings=Options({name: listed[name] for name in _CLASSIC_OPTIONS}),
         warnings=distinct([*star.notices, *model.notices, *notices]),
     )
 
 
-@single_threaded()
-def run_fit(star: Star, settings: Settings, progress: bool = False) -> tuple[FitSummary, Run]:
-    """Fit a steady star, and compare it with A-D."""
-    settings = settings.seeded()
-    label = f"{settings.model} model" if progress else None
-    return report_fit(infer(build_star_model(star, settings), settings, progress=label), progress)
+def run_chains(posterior, modes, progress=None):  # type: ignore  # STUB
+    return Fit(posterior, modes, progress=progress).draws.chains
 
 
-def _as_paper_model(fit: Fit, progress: bool) -> Fit:
-    """Return the fit that has the same physics and the same data as A-D."""
-    settings, paper = fit.settings, fit.settings.as_paper_model()
-    if not settings.uses_mass_prior and paper == replace(settings, mass_prior=False):
-        return fit
-    cap = max(settings.max_steps // 16, min(settings.max_steps, _COMPARISON_STEPS))
-    label = "paper model" if progress else None
-    return infer(fit.posterior.model, replace(paper, max_steps=cap), progress=label)
+def sample_star(model, settings, progress=None):  # type: ignore  # STUB
+    return infer(model, settings, progress=progress).draws.chains
 
 
-@single_threaded()
-def report_fit(fit: Fit, progress: bool = False) -> tuple[FitSummary, Run]:
-    """Return all that a report shows of a steady star: A-D beside the posterior, and the curves."""
-    record, run = summarise(fit)
-    solutions, notices = solve_classic(fit.posterior.model, fit.settings)
-    compared = {q: summary.comparison(q, solutions, fit.values[q]) for q in QUANTITIES}
-    paper = _as_paper_model(fit, progress)
-    if fit.settings.model != "paper" and (chains := paper.draws.chains):
-        notices += checks.check_convergence(chains, "paper-not-converged", " OF THE PAPER'S MODEL")
-        for name, own in compared.items():
-            beside = summary.comparison(name, solutions, paper.values[name])
-            compared[name] = replace(own, paper=beside)
-    whole = FitSummary(
-        **vars(record.warned(*notices)),
-        classic=solutions,
-        comparison=compared,
-        error_budget=fit.error_budget,
-        reference=fit.settings.reference(fit.star.pulsator),
-        ladder=climb(paper.posterior, paper.optimum),
+def star_summary(star: Star) -> StarSummary:
+    curves = {
+        band: BandSummary(
+            *(c.points, c.clipped, c.order, float(c.coefficients[0]), c.amplitude, c.scatter),
+            tuple(Observer(*found) for found in observer_offsets(star, band)),
+        )
+        for band, c in star.curves.items()
+    }
+    return StarSummary(
+        name=star.name,
+        period=star.period,
+        period_origin=star.period_origin,
+        period_rate=star.ephemeris.rate if star.ephemeris else 0.0,
+        feh=star.feh,
+        feh_err=star.feh_err,
+        feh_origin=star.feh_origin,
+        ebv=star.ebv,
+        ebv_err=star.ebv_err,
+        bands=star.bands,
+        curves=curves,
+        log=star.log,
+        type=star.type,
+        sparse={
+            band: SparseSummary(0, float(s.mag[0]))
+            if s.is_mean
+            else SparseSummary(len(s.mag), None)
+            for band, s in star.sparse.items()
+        },
+        period_err=star.period_err,
+        epoch=star.epoch,
+        epoch_err=star.epoch_err,
+        labels=star.labels,
     )
-    cycles = draw_cycles(fit.posterior, run.draws, fit.settings.seed or 0)
-    curves = percentile_curves(fit.posterior, cycles, solutions, run.draws)
-    return whole, replace(run, curves=curves, cycles=cycles)
+
+
+def _comparison(name: str, solutions: Mapping[str, Solution], draws: Array) -> Comparison:
+    """Hold one quantity's draws against the range of the least-squares fits that succeeded."""
+    values = [found.quantities[name] for found in solved(solutions).values()]
+    spread, ratio, inside = Interval.of(draws, describe(name).unit), None, None
+    if len(set(values)) > 1:
+        ratio = (spread.high - spread.low) / (max(values) - min(values))
+        inside = float(((draws >= min(values)) & (draws <= max(values))).mean())
+    return Comparison(
+        **vars(spread),
+        classic_low=min(values, default=None),
+        classic_high=max(values, default=None),
+        width_ratio=ratio,
+        probability_inside=inside,
+    )
+
+
+def _diagnostics(chains: Chains) -> Diagnostics:
+    steps = chains.log_prob.size * chains.thin
+    return Diagnostics(
+        converged=chains.converged,
+        max_rhat=chains.max_rhat,
+        min_ess=chains.min_ess,
+        sampling_seconds=chains.seconds,
+        quantities=chains.convergence,
+        ensembles=ENSEMBLES,
+        walkers=WALKERS,
+        steps=chains.steps,
+        thin=chains.thin,
+        acceptance=chains.acceptance,
+        fell_back=chains.fell_back,
+        autocorrelation_steps={
+            q: steps / found.ess_bulk for q, found in chains.convergence.items()
+        },
+    )

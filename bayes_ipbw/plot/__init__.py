@@ -6,7 +6,6 @@ follow matplotlib's ``rcParams``, and ``STYLE`` holds those of the report.
 """
 
 from bayes_ipbw.plot.checks import consistency, instability_strip, traces
-from bayes_ipbw.plot.corners import coefficients, corner
 from bayes_ipbw.plot.cycle import (
     baade_wesselink,
     curve,
@@ -15,10 +14,10 @@ from bayes_ipbw.plot.cycle import (
     temperatures,
     velocities,
 )
-from bayes_ipbw.plot.intervals import comparison, ladder
 from bayes_ipbw.plot.modulated import modulated_curves, modulation
 from bayes_ipbw.plot.photometry import colours, light_curves
 from bayes_ipbw.plot.populations import member_relations, members
+from bayes_ipbw.plot.posterior import coefficients, comparison, corner, ladder
 from bayes_ipbw.plot.style import STYLE
 
 __all__ = [

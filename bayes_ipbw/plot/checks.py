@@ -7,7 +7,7 @@ import numpy as np
 from bayes_ipbw.model.classic import solved
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.quantities import MAIN, absolute_name
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
 from bayes_ipbw.pulsators.pulsator import ConsistencyRelation
 from bayes_ipbw.results.one_star import Interval

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
 from bayes_ipbw.plot.style import PHASE
 from bayes_ipbw.results.wording import band_name

@@ -7,11 +7,11 @@ import numpy as np
 
 from bayes_ipbw.model.classic import solved
 from bayes_ipbw.physics.quantities import MAIN
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
 from bayes_ipbw.results import wording
-from bayes_ipbw.results.arviz_bridge import quiet_arviz
-from bayes_ipbw.results.one_star import RUNGS, Estimate, FitSummary, Interval
+from bayes_ipbw.results.netcdf import quiet_arviz
+from bayes_ipbw.results.one_star import ERROR_STEPS, Estimate, FitSummary, Interval
 from bayes_ipbw.results.wording import tex_label
 from bayes_ipbw.support.arrays import Array, as_words
 from bayes_ipbw.support.messages import InputError
@@ -138,7 +138,7 @@ def _annotate(fig: Any, summary: FitSummary, names: Sequence[str]) -> None:
     used = {wording.mark(summary.posterior[name]) for name in names if name in summary.posterior}
     lines = [summary.star.name[:32], f"{summary.model} model"]
     lines += [f"{mark} {meaning}" for mark, meaning in wording.MARKS.items() if mark in used]
-    codes = list(dict.fromkeys(warning.code for warning in summary.doubts))
+    codes = list(dict.fromkeys(warning.code for warning in summary.serious_warnings))
     lines += [f"verdict: {summary.verdict.level}"] if codes and summary.verdict else []
     lines += [f"warning: {code}" for code in codes[:6]] + ["and more warnings"] * (len(codes) > 6)
     step = 1.5 * style.setting("font.size") / 72 * fig.dpi / fig.bbox.height
@@ -242,5 +242,5 @@ def comparison(result: Any, fig: Any = None) -> Any:
 
 def ladder(result: Any, fig: Any = None) -> Any:
     """Draw how the error bar grows from the range of A-D, one source of error at a time."""
-    rows: _Rows = {RUNGS[name]: found for name, found in style.fitted(result).ladder.items()}
+    rows: _Rows = {ERROR_STEPS[name]: found for name, found in style.fitted(result).ladder.items()}
     return _draw_intervals(result, style.figure_for(fig, LADDER_SIZE), rows | _sampled(result))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.pulsators.pulsator import Pulsator
 from bayes_ipbw.results.one_star import Estimate
 from bayes_ipbw.support.arrays import Array

@@ -10,7 +10,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.report import numbers
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.wording import DAGGER, DOUBLE_DAGGER, MARKS
@@ -69,7 +69,7 @@ def result_table(result: Fitted) -> str:
     ]
     used = {wording.mark(found) for found in shown.values()}
     caption += [f"{_MARKS[m]}{meaning.capitalize()}." for m, meaning in MARKS.items() if m in used]
-    if summary.doubts:
+    if summary.serious_warnings:
         caption.append(f"Verdict: {escaped(str(summary.verdict))}.")
     lines = [
         *(f"% {escaped(f'{w.code}: {w.message}')}" for w in summary.warnings),

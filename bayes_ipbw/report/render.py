@@ -49,7 +49,7 @@ def page_text(page: Page, verbose: bool = False) -> str:
             parts.append(table_text(block))
         elif isinstance(block, str):
             parts.append(textwrap.fill(printable(block), WIDTH))
-    if not verdict and (serious := page.summary.doubts):
+    if not verdict and (serious := page.summary.serious_warnings):
         parts.append(_wrapped(f"Warnings: {', '.join(each.code for each in serious)}"))
     if notes := page.summary.notes:
         parts.append(_wrapped(f"Notes: {', '.join(dict.fromkeys(note.code for note in notes))}"))
@@ -74,7 +74,7 @@ def _template(name: str) -> Any:
 
 def page_files(page: Page, figure_format: str) -> dict[str, bytes]:
     """Return the self-contained HTML page, its figures and its other files, by name."""
-    note = f"Warnings: {', '.join(each.code for each in page.summary.doubts) or 'none'}"
+    note = f"Warnings: {', '.join(each.code for each in page.summary.serious_warnings) or 'none'}"
     if verdict := page.summary.verdict:
         note = f"Verdict: {verdict.level}. {note}"
     blocks = [block for section in page.sections for block in section.blocks]

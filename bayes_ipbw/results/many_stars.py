@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from bayes_ipbw.model.systematics.scales import DiscrepancyScales
+from bayes_ipbw.model.departures import DiscrepancyScales
 from bayes_ipbw.results.one_star import Estimate, Interval, Options, Summary
 from bayes_ipbw.support.messages import Verdict
 

@@ -1,11 +1,13 @@
-"""``posterior.nc``: a netCDF-4 file in ArviZ's layout (docs/output.md).
+"""``posterior.nc``, a netCDF-4 file in ArviZ's layout (docs/output.md), and ArviZ's own containers.
 
-It is written without ArviZ or xarray, whose import takes longer than a fit.
+The file is written without ArviZ or xarray, whose import takes longer than a fit.
 """
 
 import io
 import json
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ import numpy as np
 
 from bayes_ipbw._version import __version__
 from bayes_ipbw.support import files
+from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError
 
 FORMAT = 2
@@ -112,3 +115,20 @@ def decode(source: Path | bytes, only: str | None = None) -> tuple[dict[str, Any
         raise InputError(
             f"{where} is damaged, or is not a bayes-ipbw {NAME}. Restore it, or fit the star again."
         ) from error
+
+
+@contextmanager
+def quiet_arviz() -> Iterator[None]:
+    """Hide the notice of coming changes that ArviZ 0.23 gives on import."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        yield
+
+
+def to_arviz(draws: Mapping[str, Array], log_prob: Array) -> Any:
+    """Return an ``InferenceData`` under ArviZ 0.23, and a ``DataTree`` under 1."""
+    with quiet_arviz():
+        import arviz
+
+    groups: Any = {"posterior": dict(draws), "sample_stats": {"lp": log_prob}}
+    return arviz.from_dict(**groups) if arviz.__version__[0] == "0" else arviz.from_dict(groups)

@@ -10,9 +10,9 @@ import numpy as np
 
 from bayes_ipbw._version import __version__
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.calibration import Reference
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics.calibration import Reference
 from bayes_ipbw.results.curves import CycleDraws
 from bayes_ipbw.sampling.convergence import Convergence
 from bayes_ipbw.support.arrays import Array
@@ -43,7 +43,7 @@ class Summary:
         return [warning.code for warning in self.warnings]
 
     @property
-    def doubts(self) -> list[Notice]:
+    def serious_warnings(self) -> list[Notice]:
         """The warnings that are more than notes, worst first."""
         return [warning for warning in distinct(self.warnings) if not warning.is_note]
 
@@ -98,10 +98,10 @@ class Marginal(Interval):
     repeats_prior: bool = False
 
 
-Ladder = dict[str, dict[str, Estimate]]
-"""For each of ``RUNGS`` that has an optimum, the main quantities."""
+CumulativeErrors = dict[str, dict[str, Estimate]]
+"""For each of ``ERROR_STEPS`` that has an optimum, the main quantities."""
 
-RUNGS = {
+ERROR_STEPS = {
     "large_weight": "all exact, large weight",
     "medium_weight": "all exact, medium weight",
     "template_scale": "+ template's scale",
@@ -258,7 +258,7 @@ class FitSummary(PosteriorSummary):
     comparison: dict[str, Comparison]
     error_budget: dict[str, float]
     reference: Reference
-    ladder: Ladder | None = None
+    ladder: CumulativeErrors | None = None
 
     @property
     def by_model(self) -> dict[str, dict[str, Comparison]]:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from bayes_ipbw.model.calibration import REFERENCE_LAYOUTS
 from bayes_ipbw.model.classic import Solution
-from bayes_ipbw.model.systematics.calibration_file import REFERENCE_LAYOUTS
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.results import many_stars as many
 from bayes_ipbw.results import one_star as one

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ipbw.model.priors import DISTANCE
+from bayes_ipbw.model.parameters import DISTANCE_PRIOR as DISTANCE
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import Result
 from bayes_ipbw.physics.quantities import QUANTITIES

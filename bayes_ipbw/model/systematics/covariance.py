@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_ipbw.io.bands import ZERO_POINT_ERR
+from bayes_ipbw.model import effects
 from bayes_ipbw.model.calibration import Calibration
-from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.model.systematics import effects
-from bayes_ipbw.model.systematics.layout import (
+from bayes_ipbw.model.departures import (
+    PAPER_SCALES,
     PER_BAND,
     SAMPLED,
+    SOURCES,
+    DiscrepancyScales,
     in_bands,
     picking,
     shared_slice,
     vector_size,
 )
-from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
-from bayes_ipbw.model.systematics.scatter import unit_roots
+from bayes_ipbw.model.effects import unit_roots
+from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.sampling.space import CorrelatedPrior
 from bayes_ipbw.support.arrays import Array, gaussian_draws

@@ -1,177 +1,23 @@
-"""What stars share: all of them, those of one survey, or those of one population.
+"""STUB"""
 
-Each *effect* moves a star's systematics linearly. A calibration learns the effects that its stars
-show, by name. One that it never saw keeps its prior, whose width may be a learned scale. So a new
-survey's error is the spread between the surveys that it did see.
-"""
-
-from dataclasses import dataclass
-
-import numpy as np
-
-from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.model.systematics.calibration import Calibration
-from bayes_ipbw.model.systematics.layout import PER_BAND, SHARED, in_bands, picking
-from bayes_ipbw.model.systematics.scatter import FAST_LENGTH, SLOW_LENGTH, is_ultraviolet, spectrum
-from bayes_ipbw.physics import harmonics
-from bayes_ipbw.physics.harmonics import ORDER
-from bayes_ipbw.pulsators import Pulsator
-from bayes_ipbw.support.arrays import Array
-
-_SHARED_PRIORS = {
-    "mass_offset": (0.0, 0.03),  # dex: evolved models are up to 10% lighter than zero-age ones
-    "teff_relation": (0.0, 0.03),  # dex, from the middle of the strip
-    "vp_series": (0.0, 1.5),  # km/s: as much as one star may stray at medium weight
-    "teff_offset": (0.0, 0.007),  # dex: 100 K, the spread of published temperature scales
-    "bc_offset": (0.0, 0.04),  # mag: MIST minus Castelli & Kurucz
-    "pulsation_offset": (0.0, 0.02),  # dex: Eq. 2 against the Marconi et al. (2015) models
-    "parallax_offset": (0.0, 0.02),  # mas: Gaia's zero point, if it was not removed
-}
-"""Mean and standard deviation of each shared term but p before any calibration."""
-
-SLOPE_PRIORS = {
-    "teff_relation": (0.3, 0.1, 0.1, 0.1, 0.1, 0.1, 0.02),
-    "mass_offset": (0.3, 0.1, 0.1, 0.1, 0.1, 0.1, 0.03),
-}
-"""Prior widths of each relation's slopes on ``StarModel.predictors``, in dex."""
-
-MEAN_SLOW, MEAN_FAST = 0.02, 0.008
-"""The rms of the mean departure per magnitude of amplitude, in its slow and its fast part."""
-
-MEAN_ORDER = 8
-MEAN_COLOUR = (0.015, 0.01)
-"""mag: the prior widths of a constant, and of its slope on [Fe/H]."""
-
-PASSBAND_ERR = 0.015
-"""mag: what is wrong with one band's synthetic zero point, and not with its neighbours'."""
-
-ULTRAVIOLET_FACTOR = 2.5
-"""On a survey's errors and ``PASSBAND_ERR``, where the air and the Balmer jump cut a band."""
-
-_WAVENUMBERS, _SMOOTHNESS = (0.45, 1.25, 2.3, 2.8), 0.5  # µm⁻¹
-
-_SHAPES = len(MEAN_COLOUR) + 2 * MEAN_ORDER + 4
-COLOUR_TERMS = [_SHAPES * bump + term for bump in range(len(_WAVENUMBERS) + 1) for term in (0, 1)]
-"""The terms of the effect "curves" that move only the bands' means."""
-
-
-@dataclass(frozen=True, eq=False)
-class Effect:
-    """``columns`` move the systematics. The prior is ``mean`` ± ``sd``, times any ``scale``.
-
-    ``source`` names it in the error budget of a star whose calibration never saw it.
-    """
-
-    name: str
-    columns: Array
-    sd: Array | float = 1.0
-    mean: float = 0.0
-    scale: str | None = None
-    source: str = "calibration"
-
-
-def shared_priors(pulsator: Pulsator) -> dict[str, tuple[float, float]]:
-    return {name: _SHARED_PRIORS.get(name, pulsator.p_factor) for name in SHARED}
-
-
-def _smooth_in_wavelength(model: StarModel) -> Array:
-    """Return (bands, 5): a grey term, and four bumps in 1/λ that vanish in the reference band."""
-
-    def bumps(band: str) -> Array:
-        away = 1 / model.forward.atmospheres.wavelength(band) - np.array(_WAVENUMBERS)
-        return np.exp(-0.5 * (away / _SMOOTHNESS) ** 2)
-
-    zero = bumps(model.star.pulsator.reference_band)
-    return np.array([[1, *(bumps(band) - zero)] for band in model.forward.bands])
-
-
-def common_effects(model: StarModel, calibration: Calibration) -> list[Effect]:
-    """Return the effects that all stars of a class share."""
-    bands = len(model.forward.bands)
-    effects = [
-        Effect(name, picking(name, bands).T, sd, mean)
-        for name, (mean, sd) in shared_priors(model.star.pulsator).items()
-    ]
-    if any(name.startswith("series ") for name in calibration.effects):
-        return effects + _tabulated_effects(model, calibration)
-    turned = harmonics.rotation(ORDER, -model.rise)[:, 1 : harmonics.size(MEAN_ORDER)]
-    width = _mean_departure_width()
-    constant, typical = np.eye(PER_BAND)[0], model.star.pulsator.amplitudes[1] / 2
-    means = np.outer(constant, [1, model.star.feh - model.star.pulsator.typical_feh[0]])
-    growing = (model.amplitude / typical - 1) * turned[:, :4]
-    shapes = np.hstack([means, model.amplitude * turned, model.amplitude * growing])
-    smooth = _smooth_in_wavelength(model)
-    sd = np.tile(
-        [*MEAN_COLOUR, *width[1 : harmonics.size(MEAN_ORDER)], *width[1:5]], (smooth.shape[1], 1)
-    )
-    sd[0, 0] = 1e-4  # A grey constant is ``bc_offset``.
-    effects.append(Effect("curves", in_bands(np.kron(smooth, shapes)), sd.ravel()))
-    for name, widths in SLOPE_PRIORS.items():
-        columns = np.outer(picking(name, bands), model.predictors)
-        effects.append(Effect(f"{name} slopes", columns, np.array(widths)))
-    for band, column in _by_band(model, constant).items():
-        effects.append(Effect(f"passband {band}", column, PASSBAND_ERR))
-    if error := model.star.pulsator.extinction_err:
-        reddened = model.guess["ebv"] * constant[:, None]
-        effects.append(Effect("extinction", in_bands(np.kron(smooth, reddened)), error))
-    return effects
-
-
-def _mean_departure_width() -> Array:
-    return np.sqrt(MEAN_SLOW**2 * spectrum(SLOW_LENGTH) + MEAN_FAST**2 * spectrum(FAST_LENGTH))
-
-
-def _tabulated_effects(model: StarModel, calibration: Calibration) -> list[Effect]:
-    """Return the curves of a format 1 calibration, which has a whole series for each band.
-
-    Another band takes them interpolated in wavelength, and keeps three quarters of the prior.
-    """
-    per_term = np.append(1, np.full(PER_BAND - 1, model.amplitude))
-    bands, known = model.forward.bands, calibration.bands
-    at = [model.forward.atmospheres.wavelength(band) for band in bands]
-    unseen = np.array([band not in known for band in bands])
-    effects = []
-    for name, unit in zip(known, np.eye(len(known)), strict=True):
-        between = np.interp(at, list(known.values()), unit)
-        weights = np.where(unseen, between, np.array(bands) == name)[:, None]
-        series = np.kron(weights, harmonics.rotation(ORDER, -model.rise) * per_term)
-        effects.append(Effect(f"series {name}", in_bands(series)))
-    width = 0.75 * per_term * np.append(0.02, _mean_departure_width()[1:])
-    return [*effects, Effect("unseen", in_bands(np.diag(np.kron(unseen, width))))]
-
-
-def survey_effects(model: StarModel, survey: str | None) -> list[Effect]:
-    """Return a survey's zero points and colour terms, and the shape that it gives every band."""
-    effects = [
-        Effect(f"{scale} {band} of {survey}", column, scale=scale, source=source)
-        for scale, source, shape in (
-            ("zero_point", "zero_points", np.eye(PER_BAND)[0]),
-            ("colour_term", "survey", model.smooth_teff / 0.03),
-        )
-        for band, column in _by_band(model, shape).items()
-    ]
-    slow = model.amplitude * harmonics.rotation(ORDER, -model.rise) * np.sqrt(spectrum(SLOW_LENGTH))
-    grey = in_bands(np.tile(slow[:, 1:5], (len(model.forward.bands), 1)))
-    return [
-        *effects,
-        Effect(f"survey_shape of {survey}", grey, scale="survey_shape", source="survey"),
-    ]
-
-
-def population_effects(model: StarModel, population: str | None) -> list[Effect]:
-    """Return a population's offsets from the two relations, as its age or helium would give."""
-    return [
-        Effect(f"{scale} of {population}", rows.T, scale=scale, source="population")
-        for scale, name in (
-            ("population_mass", "mass_offset"),
-            ("population_teff", "teff_relation"),
-        )
-        for rows in [picking(name, len(model.forward.bands))]
-    ]
-
-
-def _by_band(model: StarModel, series: Array) -> dict[str, Array]:
-    """Return, for each band, the column that adds a series to it alone."""
-    sizes = np.where(is_ultraviolet(model), ULTRAVIOLET_FACTOR, 1.0)
-    columns = in_bands(np.kron(np.diag(sizes), series[:, None]))
-    return {band: columns[:, [index]] for index, band in enumerate(model.forward.bands)}
+from bayes_ipbw.model.effects import COLOUR_TERMS  # noqa: F401, I001
+from bayes_ipbw.model.effects import Effect  # noqa: F401, I001
+from bayes_ipbw.model.effects import MEAN_COLOUR  # noqa: F401, I001
+from bayes_ipbw.model.effects import MEAN_FAST  # noqa: F401, I001
+from bayes_ipbw.model.effects import MEAN_ORDER  # noqa: F401, I001
+from bayes_ipbw.model.effects import MEAN_SLOW  # noqa: F401, I001
+from bayes_ipbw.model.effects import PASSBAND_ERR  # noqa: F401, I001
+from bayes_ipbw.model.effects import SLOPE_PRIORS  # noqa: F401, I001
+from bayes_ipbw.model.effects import ULTRAVIOLET_FACTOR  # noqa: F401, I001
+from bayes_ipbw.model.effects import _SHAPES  # noqa: F401, I001
+from bayes_ipbw.model.effects import _SHARED_PRIORS  # noqa: F401, I001
+from bayes_ipbw.model.effects import _SMOOTHNESS  # noqa: F401, I001
+from bayes_ipbw.model.effects import _WAVENUMBERS  # noqa: F401, I001
+from bayes_ipbw.model.effects import _by_band  # noqa: F401, I001
+from bayes_ipbw.model.effects import _mean_departure_width  # noqa: F401, I001
+from bayes_ipbw.model.effects import _smooth_in_wavelength  # noqa: F401, I001
+from bayes_ipbw.model.effects import _tabulated_effects  # noqa: F401, I001
+from bayes_ipbw.model.effects import common_effects  # noqa: F401, I001
+from bayes_ipbw.model.effects import population_effects  # noqa: F401, I001
+from bayes_ipbw.model.effects import shared_priors  # noqa: F401, I001
+from bayes_ipbw.model.effects import survey_effects  # noqa: F401, I001

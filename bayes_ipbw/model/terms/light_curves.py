@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from bayes_ipbw.model.departures import PER_BAND, vector_size
 from bayes_ipbw.model.parameters import Parameter, only_a_width
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
-from bayes_ipbw.model.systematics.layout import PER_BAND, vector_size
 from bayes_ipbw.model.terms.term import State, Term
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import Values

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from bayes_ipbw.pipeline.fitted import Fitted
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.report.blocks import Page
 from bayes_ipbw.report.pages.batch import batch_page
 from bayes_ipbw.report.pages.blazhko import blazhko_page

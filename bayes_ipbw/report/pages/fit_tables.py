@@ -9,11 +9,11 @@ from bayes_ipbw.report import numbers
 from bayes_ipbw.report.blocks import Block, Table
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.one_star import (
-    RUNGS,
+    ERROR_STEPS,
     ClassicSummary,
+    CumulativeErrors,
     Estimate,
     FitSummary,
-    Ladder,
     PosteriorSummary,
     StarSummary,
 )
@@ -103,22 +103,22 @@ def distance_table(summary: FitSummary) -> Table:
     return Table(["method", numbers.label("distance")], rows, wordy=(1,))
 
 
-def ladder_table(summary: FitSummary, ladder: Ladder) -> Table:
-    """Return half the width of each rung: in K for the temperature, and else in per cent."""
+def steps_table(summary: FitSummary, ladder: CumulativeErrors) -> Table:
+    """Return half the width of each step: in K for the temperature, and else in per cent."""
 
     def half_width(name: str, found: Estimate) -> str:
         half = (found.high - found.low) / 2
         return f"{half:.0f} K" if name == "teff" else numbers.percent(half / found.median)
 
-    rungs: dict[str, dict[str, Estimate]] = {}
+    steps: dict[str, dict[str, Estimate]] = {}
     if len(good := solved(summary.classic)) > 1:
         values = {name: [found.quantities[name] for found in good.values()] for name in MAIN}
         spans = {name: Estimate(sum(v) / len(v), min(v), max(v)) for name, v in values.items()}
-        rungs[f"range of {', '.join(good)}"] = spans
-    rungs |= {RUNGS[name]: found for name, found in ladder.items()}
-    rungs |= {f"posterior, {model} model": dict(found) for model, found in summary.by_model.items()}
-    rows = [[title, *(half_width(n, found[n]) for n in MAIN)] for title, found in rungs.items()]
-    header = ["rung", *(wording.describe(name).label for name in MAIN)]
+        steps[f"range of {', '.join(good)}"] = spans
+    steps |= {ERROR_STEPS[name]: found for name, found in ladder.items()}
+    steps |= {f"posterior, {model} model": dict(found) for model, found in summary.by_model.items()}
+    rows = [[title, *(half_width(n, found[n]) for n in MAIN)] for title, found in steps.items()]
+    header = ["step", *(wording.describe(name).label for name in MAIN)]
     return Table(header, rows, "Half the range, or half the 68% interval")
 
 
