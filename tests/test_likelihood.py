@@ -40,6 +40,7 @@ CASES = {
     "paper, all": PAPER | PARALLAX | {"velocities": {}},
     "calibrated, velocities": CALIBRATED | {"velocities": {}},
     "calibrated, sparse": CALIBRATED | {"sparse": {}},
+    "sparse, later": CALIBRATED | {"sparse": {"spans": 3}},
     "diameters": CALIBRATED | {"diameters": {"spans": 3}},
     "temperatures": CALIBRATED | {"temperatures": {"spans": None}},
     "free phases": PAPER
@@ -430,6 +431,12 @@ def test_a_free_shift_has_a_window_about_the_true_one(name, shift):
     centre = getattr(plain, name).best_shift
     for by in (-0.151, -0.149, 0.149, 0.151):
         assert allowed("free phases", shift, centre + by) == [abs(by) < 0.15] * 2
+
+
+def test_a_wrong_error_of_the_ephemeris_of_sparse_bands_would_show():
+    times = both("sparse, later").plain.times
+    earlier = times | {band: times[band] - SPAN for band in ("J", "Ks")}
+    assert disagreement("sparse, later", times=earlier) > 2 * TOLERANCE
 
 
 @pytest.mark.parametrize("wrong", mistakes_in(PlainBlended))
