@@ -93,7 +93,7 @@ def _prior_of(case: Case, seed: int) -> LogPosterior:
     """Return the posterior of the star that lends its templates; only its priors are used."""
     star = _star(case.kind)
     # The default prior on T_eff is so wide that it draws stars off the atmosphere grid.
-    priors: dict[str, Prior] = {
+    priors: dict[str, Any] = {
         "teff": LogNormal(star.pulsator.strip_teff, star.pulsator.strip_width)
     }
     if case.radius:
