@@ -7,7 +7,6 @@ from support import KNOWN, codes, optimum
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.calibration.systems import quick_fit
-from bayes_ipbw.model import likelihood
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics.relations import intensity_mean
@@ -116,7 +115,7 @@ def test_a_misfit_of_the_curves_does_not_drag_the_inputs(monkeypatch):
         return abs(quick_fit(model, settings).parameters["feh"][0] - KNOWN["feh"]) / 0.15
 
     assert pull() < 0.2
-    monkeypatch.setattr(likelihood, "BLIND", 0.0)
+    monkeypatch.setattr("bayes_ipbw.model.posterior.BLIND", 0.0)
     assert pull() > 0.5
 
 
