@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from layouts import BAD, ERR, JD, MAG, SECOND, assert_star, read, text, write
 
 from bayes_ipbw.io import sheet
-from bayes_ipbw.io import text as text_files
 from bayes_ipbw.io.starlist import read_star_list
+from bayes_ipbw.support import files as text_files
 from bayes_ipbw.support.messages import InputError
 
 LONG = text("HJD,band,mag,err", "{jd},{band},{mag},{err}")

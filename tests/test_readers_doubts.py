@@ -8,7 +8,7 @@ from astropy.table import Table
 from layouts import BAD, JD, MAG, assert_star, codes, read, text, write
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.io.phased import read_velocities
+from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.support.messages import InputError
 
 HEADER, ROW = "HJD,band,mag,err", "{jd},{band},{mag},{err}"
@@ -173,5 +173,5 @@ def test_options_of_the_wrong_shape(option):
 
 
 def test_errors_of_velocities():
-    found = read_velocities(write(text("HJD,RV,sigma_RV", "{jd},{mag},1.5")))
+    found = Velocities.read(write(text("HJD,RV,sigma_RV", "{jd},{mag},1.5")), None, None)
     assert set(found.err) == {1.5}

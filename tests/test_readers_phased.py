@@ -1,24 +1,25 @@
 """Reading velocities, diameters and temperatures, and the older infrared systems."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from astropy.time import Time
 from layouts import BAD, ERR, JD, MAG, codes
 from numpy.testing import assert_allclose
+from support import KNOWN, ROOT
 
+import bayes_ipbw as ipbw
 from bayes_ipbw.io.options import ReadOptions
-from bayes_ipbw.io.phased import (
-    DIAMETER,
-    TEMPERATURE,
-    VELOCITY,
-    Measurand,
-    read_diameters,
-    read_phased,
-    read_temperatures,
-    read_template,
-)
+from bayes_ipbw.io.phased import Measurand, read_phased, read_template
 from bayes_ipbw.io.photometry import read_photometry
 from bayes_ipbw.io.starlist import read_star_list
+from bayes_ipbw.io.times import Timing
+from bayes_ipbw.model.terms.diameters import Diameters
+from bayes_ipbw.model.terms.temperatures import Temperatures
+from bayes_ipbw.model.terms.velocities import Velocities
+from bayes_ipbw.results import netcdf, run_format
 from bayes_ipbw.support.messages import InputError
 
 
@@ -31,6 +32,15 @@ def write(tmp_path):
     return written
 
 
+def read_diameters(source):
+    return Diameters.read(source, None, None)
+
+
+def read_temperatures(source, name=None):
+    return Temperatures.read(source, name, None)
+
+
+VELOCITY, TEMPERATURE, DIAMETER = (kind.measurand for kind in (Velocities, Temperatures, Diameters))
 GRAVITY = Measurand("gravity", ("logg",), "dex", (0, 6), default_err=0.2)
 # Each kind's heading, and the factor that brings the made-up star's magnitudes into its range.
 KINDS = {"rv": (VELOCITY, 1), "teff": (TEMPERATURE, 400), "theta_ld": (DIAMETER, 0.1)}
@@ -102,11 +112,30 @@ def test_a_velocity_of_nines_among_the_others_is_kept(write):
     assert "set aside 1 placeholders" in found.log[1]
 
 
-def test_phases_of_any_zero_are_not_mixed_with_times(write):
-    text = "hjd,phase,RV (m/s),mag_err,quality\n2450000.1,7.1,1500,0.1,a\n,7.2,900,0.1,b\n"
+def test_units_and_errors_of_other_columns(write):
+    text = "hjd,phase,RV (m/s),mag_err,quality\n2450000.1,0.1,1500,0.1,a\n,0.2,900,0.1,b\n"
     found = read_phased(write(text), VELOCITY)
-    assert (found.time, found.value, found.err) == ((2450000.1,), (1.5,), (3,))
+    assert (found.time, found.value, found.err) == ((2450000.1, 0.2), (1.5, 0.9), (3, 3))
     assert codes(found) == ["unused-column"]
+
+
+@pytest.mark.parametrize("heading", ["V", *KINDS])
+def test_phases_may_count_cycles_but_not_degrees(write, heading):
+    measurand, factor = KINDS.get(heading, (None, 1))
+
+    def read(phases):
+        rows = (f"{phase},{mag * factor}\n" for phase, mag in zip(phases, MAG, strict=False))
+        path = write(f"phase,{heading}\n" + "".join(rows))
+        return read_phased(path, measurand) if measurand else read_photometry(path)
+
+    cycles = (JD - JD[0]) / 0.55
+    for count in (cycles, cycles % 1 + 7, cycles - 50, JD / 0.55):
+        assert_allclose(read(count).time, count)
+        assert codes(read(count)) == []
+    for turn in (2 * np.pi, 100, 360):
+        with pytest.raises(InputError, match="Give them in cycles"):
+            read(cycles % 1 * turn)
+    assert codes(read(cycles[:4])) == ["phase-unit-assumed"]
 
 
 def test_phases_come_before_the_dates_of_nights(write):
@@ -173,4 +202,25 @@ def test_each_infrared_system_is_an_observer(write):
     found = read_photometry(write(f"hjd,band,mag\n{rows}"))
     assert found.bands == ("V", "J", "Ks")
     assert len(set(found.observer[found.in_band("Ks")])) == 4
-    assert [notice.code for notice in found.notices] == ["infrared-system"]
+    assert (codes(found), found.older_system) == (["infrared-system"], True)
+    assert not read_photometry(write(f"hjd,band,mag\n{rows}"), ReadOptions(bands="V")).older_system
+
+
+def test_what_the_reader_settled_is_stored_with_the_star(simulated):
+    """Here only a sparse band is of an older system."""
+    table = simulated.table.copy()
+    table["band"] = ["K_cit", *table["band"][1:]]
+    star = ipbw.read_star(table, ra=80, dec=20, time_system="hjd", **KNOWN)
+    codec = run_format._CODEC
+    again = codec.decode(codec.encode(replace(star, notices=())), ipbw.Star, "The star")
+    assert (tuple(again.sparse), again.older_infrared) == (("Ks",), ("Ks",))
+    assert again.points.photometry.timing == Timing("hjd", (80, 20), "jd")
+
+
+def test_a_run_that_stored_only_the_warning_keeps_its_older_system():
+    _, groups = netcdf.decode(ROOT / "tests" / "stored" / "format2" / "fit" / "posterior.nc")
+    assert not run_format.decode(groups).star.older_system
+    record = json.loads(groups["constant_data"]["input"].tobytes())
+    record["star"]["notices"].append({"code": "infrared-system", "message": "Took K_cit."})
+    groups["constant_data"]["input"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
+    assert run_format.decode(groups).star.older_system

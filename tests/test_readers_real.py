@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from bayes_ipbw.io.phased import VELOCITY, read_phased
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
 from bayes_ipbw.io.starlist import read_star_list
+from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.support.messages import InputError
 
 ZTF = {"ztf_g": 1124, "ztf_r": 1134, "ztf_i": 153}
@@ -83,5 +83,5 @@ def test_other_telescopes(shared, file, bands):
 
 
 def test_velocities(shared):
-    found = read_phased(shared / "velocities/gaia_rv.csv", VELOCITY, "AA Aql")
-    assert found.phased == (True,) * 27
+    found = Velocities.read(shared / "velocities/gaia_rv.csv", "AA Aql", None)
+    assert (found.phased, len(found)) == (True, 27)

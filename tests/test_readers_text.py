@@ -9,9 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayes_ipbw.io import delimited, sheet, text
+from bayes_ipbw.io import delimited, sheet
 from bayes_ipbw.io.photometry import read_photometry
 from bayes_ipbw.io.text import parse_number
+from bayes_ipbw.support import files
 from bayes_ipbw.support.messages import InputError
 
 HEADER = "time,band,mag,err\n"
@@ -167,7 +168,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(sheet, "MAX_ROWS", 7)
     with pytest.raises(InputError, match="limit of 7 rows"):
         read(HEADER + ROWS)
-    monkeypatch.setattr(text, "MAX_BYTES", 1000)
+    monkeypatch.setattr(files, "MAX_BYTES", 1000)
     for content in (ROWS * 10, gzip.compress((ROWS * 10).encode())):
         with pytest.raises(InputError, match="larger than the limit"):
             read(content)
@@ -176,8 +177,8 @@ def test_limits(read, monkeypatch):
 def test_read_text(tmp_path):
     path = tmp_path / "priors.txt"
     with pytest.raises(InputError, match="does not exist"):
-        text.read_text(path)
+        files.read_text(path)
     with pytest.raises(InputError, match="is a folder"):
-        text.read_text(tmp_path)
+        files.read_text(tmp_path)
     path.write_bytes("mass = 0.6 ± 0.1\r\n".encode("cp1252"))
-    assert text.read_text(path) == "mass = 0.6 ± 0.1\n"
+    assert files.read_text(path) == "mass = 0.6 ± 0.1\n"

@@ -6,18 +6,15 @@ First comes how people spell each band; every spelling is a `key`, without case 
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 from bayes_ipbw.io.options import ReadOptions
 from bayes_ipbw.io.text import key, listing, squeeze
 from bayes_ipbw.physics.passbands import PASSBANDS, list_bands
-from bayes_ipbw.support.messages import InputError, Notice
-
-OLDER_INFRARED = "infrared-system"
-"""The warning on JHK of the older systems, which are read as 2MASS's bands with an added error."""
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 ZERO_POINT_ERR = {"J": 0.05, "H": 0.03, "Ks": 0.03}
-"""mag, on each band's mean.
+"""mag, on each band's mean, where JHK of an older system are read as 2MASS's.
 
 Carpenter's (2001) relations for CIT, as revised for the all-sky release, move J by up to 0.03, H by
 0.015 and K by 0.02 at J−K = 0.3 to 1. The rest allows for the other two systems.
@@ -171,17 +168,6 @@ def _bare_filter(label: str) -> str:
 def older_system(label: str) -> str | None:
     """Return the older system that a label such as K_cit names."""
     return _OLDER_SPELLINGS.get(key(label), (None, None))[1]
-
-
-def _older_notices(labels: Iterable[str]) -> list[Notice]:
-    """Own up to the labels that were read as 2MASS's."""
-    errors = ", ".join(f"{error:g} mag in {band}" for band, error in ZERO_POINT_ERR.items())
-    named = sorted(labels)
-    message = (
-        f"Took {listing(named, 9)} for 2MASS's bands, with no transformation. The zero points get "
-        f"a further error of {errors}. To avoid it, transform them and label them J, H and Ks."
-    )
-    return [Notice(OLDER_INFRARED, message)] if named else []
 
 
 def is_common(band: str | None) -> bool:
@@ -370,29 +356,38 @@ class BandNames:
             chosen.add(band)
         return chosen
 
-    def notices(self, used: Collection[str]) -> list[Notice]:
+    def older_labels(self, used: Collection[str]) -> list[str]:
+        """Return the labels of older infrared systems that were read as any of these bands."""
+        return sorted(label for label, band in self._older.items() if band in used)
+
+    def notices(self, used: Collection[str]) -> Iterator[Notice]:
         """Own up to the bands whose system was assumed."""
         assumed = {b: self._assumed[b] for b in self.known if b in used and b in self._assumed}
         sloan = [label for band, label in assumed.items() if band in _FILTERS["sdss"].values()]
-        others = {band: label for band, label in assumed.items() if label not in sloan}
-        messages = []
         if sloan:
-            messages.append(
+            yield warn(
+                "band-system-assumed",
                 f"Took {listing(sloan)} for SDSS bands. If they are not, give --system "
                 "(ps1, lsst, ztf or decam), or --band-map i=I for Cousins I."
-                + (" The u of DECam or LSST differs by tenths of a magnitude." * ("u" in sloan))
+                + (" The u of DECam or LSST differs by tenths of a magnitude." * ("u" in sloan)),
             )
-        if others:
-            taken = (
-                f"{label} for {'2MASS ' * is_common(band)}{band} ({PASSBANDS[band].system})"
-                for band, label in others.items()
+        if others := [
+            f"{label} for {'2MASS ' * is_common(band)}{band} ({PASSBANDS[band].system})"
+            for band, label in assumed.items()
+            if label not in sloan
+        ]:
+            yield warn(
+                "band-system-assumed",
+                f"Took {listing(others)}. Other instruments have filters of the same name; "
+                "for one of those, give --system or --band-map.",
             )
-            messages.append(
-                f"Took {listing(taken)}. Other instruments have filters of the same name; "
-                "for one of those, give --system or --band-map."
+        if older := self.older_labels(used):
+            errors = ", ".join(f"{error:g} mag in {band}" for band, error in ZERO_POINT_ERR.items())
+            yield warn(
+                "infrared-system",
+                f"Took {listing(older, 9)} for 2MASS's bands, with no transformation. "
+                f"The zero points get a further error of {errors}.",
             )
-        older = _older_notices(label for label, band in self._older.items() if band in used)
-        return [Notice("band-system-assumed", message) for message in messages] + older
 
 
 def _system(name: str) -> str:

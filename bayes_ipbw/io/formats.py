@@ -29,11 +29,11 @@ from bayes_ipbw.io.sheet import (
     is_table,
     unpacked,
 )
-from bayes_ipbw.io.text import (
+from bayes_ipbw.io.text import listing
+from bayes_ipbw.support.files import (
     check_size,
     decode,
     gunzipped,
-    listing,
     read_bytes,
     read_text,
     refusing_damage,

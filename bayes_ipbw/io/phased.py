@@ -7,6 +7,7 @@ names, so ``e_rv``, ``rv_flag`` and ``HJD_rv`` are understood as ``e_V``, ``V_fl
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace  # STUB
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,11 @@ from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sheet import Sheet
 from bayes_ipbw.io.surveys import identify
 from bayes_ipbw.io.text import UNIT_FACTORS, key, listing
-from bayes_ipbw.io.times import Times, TimeScale, Timing, read_times, require_cycles
+from bayes_ipbw.io.times import Times, TimeScale, Timing, check_phases, read_times
 from bayes_ipbw.io.values import RowReader
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.support.arrays import Array, Mask
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 VELOCITY_HEADINGS = ("rv", "rv_rel", "vrad", "radial_velocity", "velocity", "vel", "hrv", "vr")
 
@@ -51,8 +52,6 @@ class Measurand:
         The error of a row that states none is the first, plus the second times its value.
     columns, texts
         Further columns of numbers and of words: the name of each, and its other headings.
-    any_phase_zero
-        Whether its phases may count from anywhere, and so cannot stand beside times.
     """
 
     name: str
@@ -63,7 +62,6 @@ class Measurand:
     relative_err: float = 0.0
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     texts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    any_phase_zero: bool = False
 
     def is_label(self, label: str) -> bool:
         """Tell whether a word is one of its headings, with or without the unit."""
@@ -80,12 +78,7 @@ class Measurand:
 
 
 _TEMPLATE = Measurand(
-    "velocity",
-    VELOCITY_HEADINGS,
-    "km/s",
-    (-np.inf, np.inf),
-    columns={"phase": ()},
-    any_phase_zero=True,
+    "velocity", VELOCITY_HEADINGS, "km/s", (-np.inf, np.inf), columns={"phase": ()}
 )
 
 
@@ -127,7 +120,7 @@ def read_phased(
     """
     table, scale = _Table(source, measurand, name), TimeScale(like.timing if like else Timing())
     value, err = table.values()
-    time, phased = table.times(scale, like.time if like and not like.phased else None)
+    time, phased = table.times(value, scale, like.time if like and not like.phased else None)
     if not (keep := table.keep).any():
         raise InputError(
             f"{table.sheet.source} has no usable {measurand.name}: {table.rows.losses()}. "
@@ -267,16 +260,17 @@ class _Table:
             "It needs a column called time, hjd, mjd or phase."
         )
 
-    def times(self, scale: TimeScale, light_curves: Array | None) -> tuple[Array, Mask]:
+    def times(
+        self, value: Array, scale: TimeScale, light_curves: Array | None
+    ) -> tuple[Array, Mask]:
         """Return each row's best time, on the light curves' scale, or else its phase; and which."""
-        sheet, any_zero = self.sheet, self._measurand.any_phase_zero
+        sheet = self.sheet
         time, phased = np.full(len(sheet), np.nan), np.zeros(len(sheet), dtype=bool)
         series: list[tuple[Mask, Times]] = []
         for column in self._clocks():
             is_phase = self._layout.roles[column].kind == "phase"
-            mixed = bool(series) if is_phase else phased.any()
-            if not (lacking := self.keep & np.isnan(time)).any() or (any_zero and mixed):
-                continue
+            if not (lacking := self.keep & np.isnan(time)).any():
+                break
             values = self.rows.checked(column, read_times(sheet, column)).values
             if not (rows := lacking & ~np.isnan(values)).any():
                 continue
@@ -285,8 +279,8 @@ class _Table:
             if not is_phase:
                 title = f"{sheet.source} ({sheet.title(column)})"
                 series.append((rows, Times(values[rows], self._layout.clock(column), title)))
-            elif not any_zero:
-                require_cycles(sheet, column, values[rows])
+            else:
+                self.rows.notices += check_phases(sheet, column, values[rows], value[rows])
         self.keep = self.rows.sifted(self.keep, {"without a time": np.isnan(time)})
         if series:
             aligned = scale.align([times for _, times in series], light_curves)
@@ -316,9 +310,7 @@ class _Table:
                 fix = f"errors, and is not used. Call it err if they are those of {self.heading}"
             else:
                 continue
-            yield Notice(
-                "unused-column", f"{sheet.source}: {sheet.title(column)} looks like {fix}."
-            )
+            yield warn("unused-column", f"{sheet.source}: {sheet.title(column)} looks like {fix}.")
 
 
 def _are_nines(values: Array) -> Mask:
@@ -326,110 +318,6 @@ def _are_nines(values: Array) -> Mask:
     return np.isclose(np.abs(values)[:, None], _NINES, rtol=1e-7, atol=0).sum(axis=1) > 0
 
 
-# STUB: everything from here on belongs to the terms of the likelihood.
-
-VELOCITY = Measurand(
-    "radial velocity",
-    VELOCITY_HEADINGS,
-    "km/s",
-    limits=(-10_000, 10_000),
-    default_err=3.0,
-    any_phase_zero=True,
-)
-TEMPERATURE = Measurand(
-    "temperature", ("teff", "temperature", "temp"), "K", limits=(3000, 12_000), default_err=150.0
-)
-_EITHER_DISC = ("diameter", "angular_diameter", "diam", "theta")
-_LIMB_DARKENED = ("ld", "ldd", "ld_diam", "theta_ld", "diameter_ld", "limb_darkened")
-_UNIFORM = ("ud", "udd", "ud_diam", "theta_ud", "diameter_ud", "uniform", "uniform_disc")
-_IS_UNIFORM = {key(name): False for name in (*_LIMB_DARKENED, "diam")}
-_IS_UNIFORM |= {key(name): True for name in (*_UNIFORM, "uniform_disk")}
-DIAMETER = Measurand(
-    "diameter",
-    (*_EITHER_DISC, *_LIMB_DARKENED, *_UNIFORM),
-    "mas",
-    limits=(1e-3, 100),
-    relative_err=0.05,
-    columns={"wavelength": ("wavelength_um", "wavelength_nm", "lambda", "lambda_um", "wave", "wl")},
-    texts={"kind": ("kind", "disc", "disk")},
-)
-
-
-@dataclass(frozen=True)
-class Velocities:  # STUB
-    """Radial velocities in km/s, against time in days or, if ``phased``, any phase."""
-
-    time: tuple[float, ...]
-    velocity: tuple[float, ...]
-    err: tuple[float, ...]
-    phased: bool
-
-
-@dataclass(frozen=True)
-class PhasedValues:  # STUB
-    """Measurements against time in days or, where ``phased``, cycles after maximum light."""
-
-    time: tuple[float, ...]
-    phased: tuple[bool, ...]
-    value: tuple[float, ...]
-    err: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Diameters(PhasedValues):  # STUB
-    """In mas, of a ``uniform`` or a limb-darkened disc; ``wavelength`` is in µm, or 0."""
-
-    uniform: tuple[bool, ...]
-    wavelength: tuple[float, ...]
-
-
-def read_velocities(source: Any, name: str | None = None) -> Velocities:  # STUB
-    """Read three or more velocities that can be those of one pulsating star."""
-    found = read_phased(source, VELOCITY, name)
-    if len(found.value) < 3:
-        raise InputError(f"Only {len(found.value)} usable radial velocities; give three or more.")
-    if np.ptp(found.value) > 300:
-        raise InputError(
-            f"The radial velocities span {np.ptp(found.value):.0f}, far more than a "
-            "pulsation's. Give them in km/s, for one star, without placeholders."
-        )
-    return Velocities(found.time, found.value, found.err, phased=found.phased[0])
-
-
-def read_temperatures(source: Any, name: str | None = None) -> PhasedValues:  # STUB
-    """Read spectroscopic temperatures."""
-    found = read_phased(source, TEMPERATURE, name)
-    return PhasedValues(found.time, found.phased, found.value, found.err)
-
-
-def read_diameters(source: Any, name: str | None = None) -> Diameters:  # STUB
-    """Read angular diameters, with the kind of disc and the wavelength of each."""
-    found = read_phased(source, DIAMETER, name)
-    return Diameters(found.time, found.phased, found.value, found.err, *discs(found))
-
-
-def discs(found: Phased) -> tuple[tuple[bool, ...], tuple[float, ...]]:  # STUB
-    """Return which diameters are of uniform discs, and their wavelengths in µm, or 0."""
-    wavelength = np.nan_to_num(found.columns.get("wavelength", np.zeros(len(found.value))))
-    wavelength = np.where((wavelength >= 300) & (wavelength < 3000), wavelength / 1000, wavelength)
-    for wrong in wavelength[(wavelength != 0) & ((wavelength < 0.3) | (wavelength > 15))][:1]:
-        raise InputError(
-            f"A wavelength of {wrong:g} is outside 0.3 to 15 µm. Give it in µm, or empty the cell."
-        )
-    uniform = np.full(len(wavelength), found.heading in _UNIFORM)
-    if found.heading in _EITHER_DISC and "kind" in found.columns:
-        uniform = np.array([_is_uniform(kind) for kind in found.columns["kind"]])
-    elif found.heading in _EITHER_DISC and wavelength.any():
-        raise InputError(
-            "The diameters have wavelengths, so they may be of uniform discs. Call their column "
-            "theta_ud or theta_ld, or add a column kind with UD or LD."
-        )
-    if (uniform & (wavelength == 0)).any():
-        raise InputError("Each diameter of a uniform disc needs its wavelength, in µm. Add it.")
-    return tuple(uniform.tolist()), tuple(wavelength.tolist())
-
-
-def _is_uniform(kind: str) -> bool:  # STUB
-    if key(kind) not in _IS_UNIFORM:
-        raise InputError(f"A diameter's kind is {kind[:20]!r}. Write UD or LD in every row.")
-    return _IS_UNIFORM[key(kind)]
+def read_velocities(source: Any, name: str | None = None) -> Any:  # STUB: use Velocities.read
+    found = read_phased(source, replace(_TEMPLATE, columns={}, default_err=3.0), name)
+    return SimpleNamespace(time=found.time, velocity=found.value, err=found.err)

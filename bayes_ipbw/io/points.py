@@ -32,6 +32,8 @@ class Photometry:
         The star's name, if the source gives one.
     labels
         For each band that ``--band-map`` gave points to, the user's labels, joined by commas.
+    older_system
+        Whether any of J, H and Ks was measured on a system older than 2MASS's.
     timing
         What the times of the star's other measurements are read by.
     """
@@ -47,6 +49,7 @@ class Photometry:
     notices: tuple[Notice, ...] = ()
     name: str | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    older_system: bool = False
     timing: Timing = field(default_factory=Timing)
 
     def __len__(self) -> int:

@@ -21,7 +21,7 @@ from bayes_ipbw.io.sheet import Sheet, is_table
 from bayes_ipbw.io.surveys import find_all, identify
 from bayes_ipbw.io.text import listing, split_unit, star_key, words
 from bayes_ipbw.io.times import Place
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 BAND_PREFIX = re.compile(r"([\w'+-]{1,24}|\[\d\.\d\])=(.+)", re.DOTALL)
 _STATED_BAND = re.compile(
@@ -263,7 +263,7 @@ def unused_notices(table: OpenTable, bands: BandNames) -> Iterator[Notice]:
         elif kind == "period":
             fix = "Give the period with --period; --columns period=none ends this warning"
         message = f"{sheet.title(column)} looks like {_WHAT[kind]}, and is not used. {fix}."
-        yield Notice("unused-column", f"{sheet.source}: {message}")
+        yield warn("unused-column", f"{sheet.source}: {message}")
 
 
 def _lookalikes(table: OpenTable, bands: BandNames) -> Iterator[tuple[int, str]]:

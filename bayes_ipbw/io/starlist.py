@@ -20,7 +20,7 @@ from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.text import MISSING, key, listing, parse_number, split_unit, star_key
 from bayes_ipbw.io.times import declination, right_ascension
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 
 def _with_error(name: str, *others: str) -> dict[str, tuple[str, ...]]:
@@ -164,13 +164,11 @@ class _Rows:
             role = self._meant_for(sheet.keys[column])
             if role and role not in self._columns and any(self._texts[column]):
                 message = f"{sheet.source}: column {heading} looks like {role}, and is not used."
-                yield Notice("unused-column", f"{message} To use it, call it {role}.")
+                yield warn("unused-column", f"{message} To use it, call it {role}.")
         if sheet.skipped:
-            message = (
-                f"{sheet.source}: skipped line(s) {listing(map(str, sheet.skipped))} as comments "
-                "or prose. A name cannot start with #, % or !; rename the star, or delete the line."
-            )
-            yield Notice("row-skipped", message)
+            lines = listing(map(str, sheet.skipped))
+            finding = f"{sheet.source}: skipped line(s) {lines} as comments or prose."
+            yield warn("row-skipped", finding)
 
     def _meant_for(self, name: str) -> str | None:
         """Return the known column that an unknown one resembles."""
@@ -271,6 +269,7 @@ class MeanTable:
     source: str
     stars: dict[str, Means]
     notices: tuple[Notice, ...]
+    older_system: bool  # as in `Photometry`
 
     def of(self, name: str, alone: bool) -> Means:
         """Return a star's means. Only one that is fitted ``alone`` must have some."""
@@ -310,7 +309,9 @@ def read_means(source: Any, options: ReadOptions) -> MeanTable:
             raise InputError(f"{place}: {mean:g} ± {error:g} is no magnitude. Delete the row.")
         own[meant] = mean, error
     used = {band for own in stars.values() for band in own}
-    return MeanTable(sheet.source, stars, tuple(bands.notices(used)))
+    return MeanTable(
+        sheet.source, stars, tuple(bands.notices(used)), bool(bands.older_labels(used))
+    )
 
 
 def _all_numbers(sheet: Sheet, column: int) -> Array:

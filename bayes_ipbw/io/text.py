@@ -1,24 +1,10 @@
-"""Text as people save and type it: from the bytes of a file to text, and from a cell to a value."""
+"""Text as people type it: numbers, names and units in the cells and headings of a table."""
 
-import gzip
-import io
-import json
 import math
 import re
 import unicodedata
-import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import lru_cache
-from pathlib import Path
-
-from bayes_ipbw.support.files import PathLike
-from bayes_ipbw.support.messages import InputError
-
-MAX_BYTES = 500_000_000
-
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
-_SAMPLE = 65536
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "...", "?", "*", "na", "n/a", "#n/a"}
@@ -45,78 +31,6 @@ _SEXAGESIMAL_UNITS = {"h:m:s", "d:m:s", "hms", "dms"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _BRACKETED_END = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
-
-
-def read_text(path: PathLike) -> str:
-    """Return a file's text, with ``\\n`` for line ends and no byte-order mark."""
-    return decode(read_bytes(path), str(path))
-
-
-def read_bytes(path: PathLike) -> bytes:
-    """Return a file's content, unpacked if it is gzipped, unless it exceeds ``MAX_BYTES``."""
-    file = Path(path)
-    try:
-        if file.is_dir():
-            raise InputError(f"{path} is a folder. Name a file in it.")
-        check_size(file.stat().st_size, path)
-        with file.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except InputError:
-        raise
-    except FileNotFoundError as error:
-        raise InputError(f"{path} does not exist. Check the name and the folder.") from error
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {path}: {cause}. Check the file and its name.") from error
-    return gunzipped(content, path)
-
-
-def gunzipped(content: bytes, source: PathLike) -> bytes:
-    """Unpack content if it is gzipped, and refuse more than ``MAX_BYTES``."""
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"Cannot read {source}: {error}. Download it again.") from error
-    check_size(len(content), source)
-    return content
-
-
-def check_size(size: int, source: PathLike) -> None:
-    """Refuse more bytes than ``MAX_BYTES``."""
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{source} is larger than the limit of {MAX_BYTES // 1_000_000} MB. "
-            "Cut it to the star and the columns that you need."
-        )
-
-
-@contextmanager
-def refusing_damage(source: str, what: str) -> Iterator[None]:
-    """Refuse a file on which a library's parser fails; damage makes them raise nearly anything."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
-        raise InputError(
-            f"{source} cannot be read as {what} ({cause}). Download it again, or save it as CSV."
-        ) from error
-
-
-def decode(content: bytes, source: str) -> str:
-    """Decode UTF-8, UTF-16 or Windows-1252; ``source`` names the file in errors."""
-    from bs4.dammit import UnicodeDammit
-
-    # The first that fits is taken. A guess by statistics misreads short files.
-    encodings = [json.detect_encoding(content), "windows-1252", "latin-1"]
-    text = UnicodeDammit(content or b"\n", user_encodings=encodings).unicode_markup or ""
-    if "\0" in text or _CONTROL_CHARACTER.search(text, 0, _SAMPLE):
-        raise InputError(f"{source} is not a text file. Save it as plain text or CSV, in UTF-8.")
-    # Files that were joined carry marks in the middle; DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:

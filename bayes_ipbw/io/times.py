@@ -15,8 +15,9 @@ from bayes_ipbw.io.headings import CLOCKS, Clock
 from bayes_ipbw.io.options import ReadOptions
 from bayes_ipbw.io.sheet import Numbers, Sheet
 from bayes_ipbw.io.text import MISSING, listing
+from bayes_ipbw.physics import harmonics
 from bayes_ipbw.support.arrays import Array, Mask, as_float
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 Place = tuple[float, float]
 
@@ -33,6 +34,9 @@ _SHORT_SPAN = 10
 # All that a 32-bit Julian date keeps of the day, and how that is printed.
 _SINGLE_PRECISION = {0, 0.25, 0.5, 0.75, 0.2, 0.8}
 _TENTHS = {tenths / 10 for tenths in range(11)}
+_FEW_CYCLES = 3
+_OTHER_TURNS = (2 * math.pi, 100, 360)  # radians, per cent and degrees
+_BY_CHANCE = 1e-3
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:(\.\d+)|[T\s]+(\d\d?:.+))?")
 _AU_IN_LIGHT_DAYS = 499.004784 / 86400
 _NODE_SPACING = 2.0  # days; linear interpolation is then good to 0.1 s
@@ -67,13 +71,32 @@ def read_times(sheet: Sheet, column: int) -> Numbers:
     return Numbers(values, np.isnan(values) & ~empty)
 
 
-def require_cycles(sheet: Sheet, column: int, phases: Array) -> None:
-    """Refuse phases that are in degrees or radians, or are no phases."""
-    if (largest := np.abs(phases).max(initial=0)) > 3:
+def check_phases(sheet: Sheet, column: int, phases: Array, values: Array) -> list[Notice]:
+    """Take phases beyond a few cycles for a count of cycles, unless they are in another unit.
+
+    The ``values`` tell, by the length of turn on which they fold into a curve. If they are too
+    few for that, return a warning.
+    """
+    if np.abs(phases).max(initial=0) <= _FEW_CYCLES:
+        return []
+    turns = [1, *(turn for turn in _OTHER_TURNS if turn / 2 < np.ptp(phases) <= 2 * turn)]
+    chance, best = min((_false_alarm(phases / turn, values), turn) for turn in turns)
+    found = f"{sheet.source}, {sheet.title(column)}: phases usually run from 0 to 1, and these"
+    if (phases % 1 == 0).all() or (chance < _BY_CHANCE and best != 1):
         raise InputError(
-            f"{sheet.source}, {sheet.title(column)}: phases should run from 0 to 1, and "
-            f"these reach {largest:g}. Give them in cycles, or give times."
+            f"{found} seem to be degrees, radians or per cent. Give them in cycles, or give times."
         )
+    doubt = warn("phase-unit-assumed", f"{found} were taken for a count of cycles.")
+    return [] if chance < _BY_CHANCE else [doubt]
+
+
+def _false_alarm(phases: Array, values: Array) -> float:
+    """Return the chance that two harmonics would fit mere noise as well, by the F test."""
+    if (freedom := len(values) - 5) < 1 or np.ptp(values) == 0:
+        return 1.0
+    waves = harmonics.basis(phases, 2)
+    left = np.var(values - waves @ np.linalg.lstsq(waves, values)[0]) / np.var(values)
+    return float(left ** (freedom / 2) * (1 + (1 - left) * freedom / 2))
 
 
 def describe_clock(clock: Clock) -> str:
@@ -138,11 +161,11 @@ class _Part:
 class Timing:
     """What a star's light curves settle about times, for all its measurements.
 
-    ``stated`` is from --time-system, and ``place`` is in degrees. ``counting`` is that of the
+    ``system`` is from --time-system, and ``place`` is in degrees. ``counting`` is that of the
     light curves' own clocks, which matters if their origin stayed unknown.
     """
 
-    stated: Clock | None = None
+    system: str | None = None
     place: Place | None = None
     counting: str = ""
 
@@ -159,14 +182,14 @@ class Timing:
         place = (
             None if options.ra is None else (right_ascension(options.ra), declination(options.dec))
         )
-        return cls(CLOCKS[system] if system else None, place)
+        return cls(system, place)
 
     def with_series(self, series: Sequence[Times]) -> "Timing":
         """Add what the light curves themselves say."""
         places = [times.place for times in series if times.place]
         countings = {times.clock.counting for times in series}
         counting = countings.pop() if len(countings) == 1 else ""
-        return Timing(self.stated, self.place or next(iter(places), None), counting)
+        return Timing(self.system, self.place or next(iter(places), None), counting)
 
 
 class TimeScale:
@@ -194,7 +217,7 @@ class TimeScale:
         try:
             self._settle_origins([anchor, *parts])
         except InputError as error:
-            self.notices.append(Notice("time-origin-assumed", str(error)))
+            self.notices.append(warn("time-origin-assumed", str(error)))
             return self.align(series)
         return [times - (anchor.origin or 0) for times in self._corrected(series, parts)]
 
@@ -223,9 +246,9 @@ class TimeScale:
         """Split a series where it leaps from one way of counting days to another."""
         values, clock = times.values, times.clock
         self._check_digits(times)
-        if self._timing.stated and not clock.heliocentric:
-            count = clock.counting or self._timing.stated.counting
-            clock = Clock(self._timing.stated.heliocentric, count, clock.origin)
+        if self._timing.system and not clock.heliocentric:
+            stated = CLOCKS[self._timing.system]
+            clock = Clock(stated.heliocentric, clock.counting or stated.counting, clock.origin)
         edges = np.array([])
         if np.ptp(values) > _LONGEST_GAP:
             ordered = np.sort(values)
@@ -252,7 +275,7 @@ class TimeScale:
             late = max(parts, key=lambda part: part.first)
             if late.first > early.last + _NEAR:
                 message = f"Took {early} and {late} to count from the same day."
-                self.notices.append(Notice("time-origin-assumed", message))
+                self.notices.append(warn("time-origin-assumed", message))
             return
         for part in unknown:
             if part.clock.counting == "jd" and _REDUCED[0] < part.first < _REDUCED[1]:
@@ -267,7 +290,7 @@ class TimeScale:
                     "such as MJD or HJD-2450000."
                 )
             self.notices.append(
-                Notice("time-origin-assumed", f"Took {part} for JD − {part.origin:.0f}.")
+                warn("time-origin-assumed", f"Took {part} for JD − {part.origin:.0f}.")
             )
 
     @staticmethod
@@ -292,16 +315,16 @@ class TimeScale:
                 f"The times in {titles} are not heliocentric, which shifts them by up "
                 f"to 8 minutes either way. {fix} to have them corrected."
             )
-            self.notices.append(Notice("not-heliocentric", message))
+            self.notices.append(warn("not-heliocentric", message))
 
     def _check_digits(self, times: Times) -> None:
         """Look at times as they were written, before any correction hides their rounding."""
         if times.are_rounded_to(_TENTHS) or times.have_single_precision():
             message = (
                 f"The times in {times.title} are rounded to 0.1 day or more, too coarse to phase "
-                "a pulsation. A spreadsheet may have cut their digits."
+                "a pulsation."
             )
-            self.notices.append(Notice("coarse-times", message))
+            self.notices.append(warn("coarse-times", message))
 
 
 def _stated_origin(first: float, clock: Clock) -> float | None:

@@ -20,7 +20,7 @@ from bayes_ipbw.io.surveys import Survey
 from bayes_ipbw.io.text import JANSKYS, MISSING, listing
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array, Mask, as_float
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 LARGEST_COLOUR_OR_ERROR = 9.0
 _MAG_PER_LN_FLUX = 2.5 / np.log(10)
@@ -89,7 +89,7 @@ class RowReader:
                     f"dates year first{self._other_way}."
                 )
             message = f"{complaint}. Ignored {count} such cell(s) in that column."
-            self.notices.append(Notice("unreadable-cells", message))
+            self.notices.append(warn("unreadable-cells", message))
         return Numbers(read.values, unreadable)
 
     def numbers(self, column: int) -> Array:
@@ -114,7 +114,7 @@ class RowReader:
                     f"{sheet.source}: {sheet.title(column)} has flags that are not understood "
                     f"({listing(unknown, 6)}), and their points are kept. Write 1 for a bad point."
                 )
-                self.notices.append(Notice("unused-column", message))
+                self.notices.append(warn("unused-column", message))
         return marked
 
 
@@ -285,7 +285,7 @@ class Comparison:
             f"The magnitudes in {listing(bands)} are so near zero that they may be differential, "
             f"and then the distance is wrong. {_FIX.format(bands[0])}"
         )
-        return [Notice("differential-magnitudes", message)]
+        return [warn("differential-magnitudes", message)]
 
     def require_used(self) -> None:
         """Refuse a magnitude that was added to nothing."""

@@ -34,7 +34,7 @@ class SeriesFile:
 
 def read_series(path: files.PathLike) -> SeriesFile:
     """Read a file of Fourier series."""
-    document = files.read_json(path, FORMAT, "Fourier series file")
+    document = files.parse_json(files.read_text(path), path, FORMAT, "Fourier series file")
     bands = document.get("bands")
     if not isinstance(bands, dict) or not bands:
         raise InputError(f'{path} has no "bands" object of Fourier series; see docs/input.md.')

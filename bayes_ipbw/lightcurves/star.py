@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.bands import OLDER_INFRARED as CODE
 from bayes_ipbw.io.bands import ZERO_POINT_ERR
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, Ephemeris, phase_error
@@ -60,6 +59,8 @@ class Star:
         E(B−V) in mag; None when unknown.
     sparse
         The bands that have too little for a curve of their own.
+    older_system
+        Whether any of its J, H and Ks was measured on a system older than 2MASS's.
     points, ephemeris
         None for ready-made series. The phase of a time is ``cycles(time) - phase_origin``.
     """
@@ -80,6 +81,7 @@ class Star:
     notices: tuple[Notice, ...] = ()
     pulsator: Pulsator = DEFAULT
     sparse: dict[str, SparseBand] = field(default_factory=dict)
+    older_system: bool = False
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -153,7 +155,8 @@ class Star:
     @property
     def older_infrared(self) -> tuple[str, ...]:
         """The bands JHK, if any of them was measured on a system older than 2MASS's."""
-        older = any(notice.code == CODE for notice in self.notices)
+        older = self.older_system or bool(self.points and self.points.photometry.older_system)
+        older |= any(notice.code == "infrared-system" for notice in self.notices)  # STUB: of means
         return tuple(band for band in self.bands if older and band in ZERO_POINT_ERR)
 
     def band_slip(self, band: str) -> float:

@@ -9,7 +9,6 @@ from typing import Any
 
 from bayes_ipbw.io.phased import read_template
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.text import read_text
 from bayes_ipbw.model.calibration import Calibration, load_calibration
 from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
 from bayes_ipbw.model.terms import KINDS, declared_parameters
@@ -19,6 +18,7 @@ from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.sampling.distributions import Fixed, Prior, prior_from_dict
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import as_float, number_within
+from bayes_ipbw.support.files import read_text
 from bayes_ipbw.support.messages import InputError
 
 PRIORS_FORMAT = 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_ipbw.physics.passbands import LAW_WAVELENGTHS, PASSBANDS, Passband
 from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.files import read_text
 from bayes_ipbw.support.messages import InputError
 
 MOST_BYTES = 50_000_000
@@ -31,14 +32,11 @@ class TextGrid(NamedTuple):
 
 def read_text_grid(path: Path) -> TextGrid:
     """Read a grid with one row per model and one column of BC per band."""
+    text = read_text(path)
     try:
-        if path.stat().st_size > MOST_BYTES:
+        if len(text) > MOST_BYTES:
             raise InputError(f"it is over {MOST_BYTES // 10**6} MB. Keep only the models needed.")
-        return _parse(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read the atmosphere grid {path}: {error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"The atmosphere grid {path} is not UTF-8 text.") from error
+        return _parse(text)
     except InputError as error:
         raise InputError(f"Cannot use the atmosphere grid {path}: {error}") from None
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.times import Timing
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.sparse import SparseBand
@@ -38,10 +39,12 @@ _LAYOUTS: dict[type, str] = {
     Notice: "code message severity?",
     Ephemeris: "period epoch rate period_err?",
     BandCurve: "coefficients[] covariance[] design[] data[] points clipped scatter",
-    Photometry: "time[] band[] mag[] err[] observer[] bands phased log notices name labels?",
+    Photometry: "time[] band[] mag[] err[] observer[] bands phased log notices name labels? "
+    "older_system? timing?",
+    Timing: "system? place? counting?",
     FoldedPoints: "photometry phase[] offset[] used[]",
     Star: "period name feh feh_err ebv ebv_err period_origin feh_origin phase_origin log notices "
-    "ephemeris curves points sparse?",
+    "ephemeris curves points sparse? older_system?",
     TabulatedShape: "phase velocity",
     Settings: "model template template_file weight weight_given? p_factor p_factor_err "
     "amplitude_err free_colours mass_prior alpha r_v grid calibration priors discrepancy parallax "
@@ -183,6 +186,9 @@ def decode(groups: Groups) -> Run:
         for index, curve in enumerate(record["curves"].values()):
             curve |= {key: constant[f"{key}_{index}"] for key in _CURVE_ARRAYS}
         star = record["star"] | {key: record[key] for key in ("ephemeris", "curves")}
+        # A run that lacks the key has only the warning to show for it.
+        warned = any(notice["code"] == "infrared-system" for notice in star["notices"])
+        star.setdefault("older_system", warned)
         if seen := groups.get("observed_data"):
             star["points"] = seen | {
                 "photometry": record["points"] | seen,

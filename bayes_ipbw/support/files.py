@@ -1,11 +1,14 @@
-"""Atomic writes, locks on folders, and JSON documents that carry a format version."""
+"""Files: users' bytes and text, atomic writes, locks on folders, and versioned JSON documents."""
 
+import gzip
 import hashlib
+import io
 import json
 import os
 import re
 import tempfile
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,9 +19,87 @@ from bayes_ipbw.support.messages import InputError
 PathLike = str | os.PathLike[str]
 
 LOCK = ".lock"
+MAX_BYTES = 500_000_000
 
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_SAMPLE = 65536
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 _RESERVED_NAME = re.compile(r"con|prn|aux|nul|(com|lpt)\d|population", re.IGNORECASE)
+
+
+def read_text(path: PathLike) -> str:
+    """Return a file's text, with ``\\n`` for line ends and no byte-order mark."""
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Return a file's content, unpacked if it is gzipped, unless it exceeds ``MAX_BYTES``."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        check_size(file.stat().st_size, path)
+        with file.open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from error
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {cause}. Check the file and its name.") from error
+    return gunzipped(content, path)
+
+
+def gunzipped(content: bytes, source: PathLike) -> bytes:
+    """Unpack content if it is gzipped, and refuse more than ``MAX_BYTES``."""
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"Cannot read {source}: {error}. Download it again.") from error
+    check_size(len(content), source)
+    return content
+
+
+def check_size(size: int, source: PathLike) -> None:
+    """Refuse more bytes than ``MAX_BYTES``."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{source} is larger than the limit of {MAX_BYTES // 1_000_000} MB. "
+            "Cut it to the star and the columns that you need."
+        )
+
+
+@contextmanager
+def refusing_damage(source: str, what: str) -> Iterator[None]:
+    """Refuse a file on which a library's parser fails; damage makes them raise nearly anything."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        raise InputError(
+            f"{source} cannot be read as {what} ({cause}). Download it again, or save it as CSV."
+        ) from error
+
+
+def decode(content: bytes, source: str) -> str:
+    """Decode UTF-8, UTF-16 or Windows-1252; ``source`` names the file in errors."""
+    from bs4.dammit import UnicodeDammit
+
+    # The first that fits is taken. A guess by statistics misreads short files.
+    encodings = [json.detect_encoding(content), "windows-1252", "latin-1"]
+    text = UnicodeDammit(content or b"\n", user_encodings=encodings).unicode_markup or ""
+    if "\0" in text or _CONTROL_CHARACTER.search(text, 0, _SAMPLE):
+        raise InputError(
+            f"{source} is not a text file: it is not UTF-8, UTF-16 or Windows-1252. "
+            "Save it as plain text or CSV."
+        )
+    # Files that were joined carry marks in the middle; DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextmanager
@@ -134,11 +215,17 @@ def check_format(found: object, supported: int, source: PathLike) -> None:
 
 
 def read_json(source: PathLike, supported: int, what: str) -> dict[str, Any]:
-    """Read a versioned JSON document; ``what`` names it in errors."""
+    """Read a versioned JSON document that the program wrote; ``what`` names it in errors."""
     try:
-        document = json.loads(Path(source).read_bytes())
+        return parse_json(Path(source).read_bytes(), source, supported, what)
     except OSError as error:
         raise InputError(f"Cannot read the {what} {source}: {error.strerror}.") from error
+
+
+def parse_json(text: str | bytes, source: PathLike, supported: int, what: str) -> dict[str, Any]:
+    """Return a versioned document. The text of one that people write comes from `read_text`."""
+    try:
+        document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"The {what} {source} is not valid JSON: {error}.") from error
     check_format(document.get("format") if isinstance(document, dict) else None, supported, source)

@@ -25,7 +25,7 @@ from bayes_ipbw.io.sources import (
     unused_notices,
 )
 from bayes_ipbw.io.text import key, listing, star_key
-from bayes_ipbw.io.times import Times, TimeScale, Timing, read_times, require_cycles
+from bayes_ipbw.io.times import Times, TimeScale, Timing, check_phases, read_times
 from bayes_ipbw.io.values import (
     LARGEST_COLOUR_OR_ERROR,
     Comparison,
@@ -35,7 +35,7 @@ from bayes_ipbw.io.values import (
 )
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array, Mask
-from bayes_ipbw.support.messages import InputError, Notice
+from bayes_ipbw.support.messages import InputError, Notice, warn
 
 _DEFAULTS = ReadOptions()
 _FEWEST_CONSTANT = 8  # points
@@ -87,6 +87,7 @@ def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) ->
         phased=phased,
         name=options.name or next(iter(_stars(tables)), None),
         labels=_labels(tables),
+        older_system=bool(bands.older_labels(chosen)),
         timing=timing.with_series([run.times for run in runs]),
     )
     points = everything.select(np.isin(everything.band, [bands.known.index(b) for b in chosen]))
@@ -95,8 +96,12 @@ def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) ->
     log += dict.fromkeys(comparison.log + scale.log)
     if unused := [band for band in present if band not in chosen]:
         log.append(f"Left out {len(everything) - len(points)} points in {listing(unused)}.")
-    notices = [n for table in tables for n in table.notices] + scale.notices + bands.notices(chosen)
-    notices += [*comparison.notices(chosen), *_joining_notices(tables, options)]
+    notices = [n for table in tables for n in table.notices] + scale.notices
+    notices += [
+        *bands.notices(chosen),
+        *comparison.notices(chosen),
+        *_joining_notices(tables, options),
+    ]
     return replace(
         points,
         observer=np.unique(points.observer, return_inverse=True)[1].astype(np.int32),
@@ -123,10 +128,10 @@ def _stars(tables: Sequence["_Table"]) -> list[str]:
 
 def _joining_notices(tables: Sequence["_Table"], options: ReadOptions) -> Iterator[Notice]:
     for table in () if options.bands else tables:
-        yield from (Notice("band-ambiguous", f"Set aside a band: {t}") for t in table.ambiguous)
+        yield from (warn("band-ambiguous", f"Set aside a band: {t}") for t in table.ambiguous)
     if len(stars := _stars(tables)) > 1:
         message = f"The files name different stars ({listing(stars)}); taken as one."
-        yield Notice("different-stars", message)
+        yield warn("different-stars", message)
 
 
 def _refuse_constant(points: Photometry) -> None:
@@ -226,7 +231,7 @@ class _Table:
         self.notices = self.rows.notices
         self.notices += unused_notices(table, bands)
         if (warning := self._survey.warning) and not (options.system and self._survey.system):
-            self.notices.append(Notice(warning[0], f"{self.sheet.source}: {warning[1]}"))
+            self.notices.append(warn(warning[0], f"{self.sheet.source}: {warning[1]}"))
         self.mapped: dict[str, str] = {}  # label → band, where --band-map placed points
         self.ambiguous: list[str] = []  # advice on each label that could be several bands
         self._renamed: set[str] = set()
@@ -365,6 +370,9 @@ class _Table:
         for code in np.flatnonzero(np.bincount(codes[keep])):
             label, rows = labels[code], keep & (codes == code)
             self._screen(series, values, (str(meanings[label]), label), rows, mag)
+            if series.phased:
+                usable = rows & ~np.isnan(mag)
+                self.notices += check_phases(sheet, series.time, time[usable], mag[usable])
             if label in self._renamed:
                 self.mapped[label] = str(meanings[label])
             elif system := older_system(label):  # Each system has its own zero point.
@@ -372,8 +380,6 @@ class _Table:
                 self.observers = [*self.observers, *(f"{name} {system}" for name in self._named)]
         keep &= ~np.isnan(mag)
 
-        if series.phased:
-            require_cycles(sheet, series.time, time[keep])
         err = values.err[keep]
         invalid = (err <= 0) | (err >= LARGEST_COLOUR_OR_ERROR)
         err[invalid] = np.nan
@@ -416,9 +422,9 @@ class _Table:
                 self.rows.dropped["fainter-than limits"] += count
                 message = (
                     f"{sheet.source}: took {count} {names[0]} point(s) with errors such as "
-                    f"{err[limits][0]:g} for limits. If they are measurements, empty those errors."
+                    f"{err[limits][0]:g} for limits."
                 )
-                self.notices.append(Notice("limits-assumed", message))
+                self.notices.append(warn("limits-assumed", message))
         mag[rows] = own
 
     def log(self) -> list[str]:

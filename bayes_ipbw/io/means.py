@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.io.starlist import MeanTable, read_means  # noqa: F401
