@@ -221,9 +221,9 @@ class ValidationSummary(Summary):
     results: list[TestedStar]
     skipped: dict[str, str]
     velocity_test: VelocityTest | None
-    settings: Options
     systems: tuple[SystemScore, ...] = ()
     classes: dict[str, dict[str, MethodScore]] = field(default_factory=dict)
+    settings: Options
 
 
 @dataclass(frozen=True)

@@ -85,12 +85,16 @@ def _write_array(group: Any, name: str, labelled: Labelled, numbered: bool) -> A
     return group.create_variable(name, axes, data=array, **(options if array.nbytes > 8e3 else {}))
 
 
-def _is_coordinate(group: Any, name: str) -> bool:
-    return name in group.dimensions or name.endswith(("_term", "_from_maximum"))
+def _read_arrays(group: Any) -> dict[str, Array]:
+    return {
+        name: variable[...]
+        for name, variable in group.variables.items()
+        if name not in group.dimensions and not name.endswith(("_term", "_from_maximum"))
+    }
 
 
-def decode(source: Path | bytes, only: str | None = None) -> tuple[dict[str, Any], Groups]:
-    """Invert :func:`encode`, from a file or its content; ``only`` names each "group/array"."""
+def decode(source: Path | bytes) -> tuple[dict[str, Any], Groups]:
+    """Invert :func:`encode`, from a file or its content. Coordinates are left out."""
     where = source if isinstance(source, Path) else NAME
     if isinstance(source, Path) and not source.is_file():
         raise InputError(f"{source} does not exist. Give a run's folder, or the {NAME} in it.")
@@ -98,16 +102,7 @@ def decode(source: Path | bytes, only: str | None = None) -> tuple[dict[str, Any
         with h5netcdf.File(source if isinstance(source, Path) else io.BytesIO(source)) as file:
             version = file.attrs.get("format")
             files.check_format(int(version) if version is not None else None, FORMAT, where)
-            groups = {
-                title: {
-                    name: variable[...]
-                    for name, variable in group.variables.items()
-                    if (not only or f"{title}/{name}" in only.split())
-                    and not _is_coordinate(group, name)
-                }
-                for title, group in file.groups.items()
-                if only is None or f"{title}/" in only
-            }
+            groups = {title: _read_arrays(group) for title, group in file.groups.items()}
             return json.loads(file.attrs["summary"]), groups
     except InputError:
         raise

@@ -1,4 +1,7 @@
-"""What the results of one star hold. docs/output.md says what each field means."""
+"""What the results of one star hold. docs/output.md says what each field means.
+
+The fields' names are the keys of ``summary.json``, apart from those in ``summary_format.py``.
+"""
 
 import platform
 from dataclasses import dataclass, field, replace
@@ -149,7 +152,7 @@ class SparseSummary:
     mean_mag: float | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StarSummary:
     name: str
     period: float
@@ -162,8 +165,8 @@ class StarSummary:
     ebv_err: float | None
     bands: tuple[str, ...]
     curves: dict[str, BandSummary]
-    log: tuple[str, ...]
     sparse: dict[str, SparseSummary] = field(default_factory=dict)
+    log: tuple[str, ...]
     type: str | None = None
     period_err: float | None = None
     epoch: float | None = None
@@ -254,6 +257,8 @@ class PosteriorSummary(Summary):
 
 @dataclass(frozen=True, kw_only=True)
 class FitSummary(PosteriorSummary):
+    """A steady star. ``ladder`` is the stored name of the cumulative errors."""
+
     classic: dict[str, Solution]
     comparison: dict[str, Comparison]
     error_budget: dict[str, float]
@@ -269,6 +274,8 @@ class FitSummary(PosteriorSummary):
 
 @dataclass(frozen=True)
 class ModulationSummary:
+    """``stretch`` is the stored name of the time span that was used, if it is not the whole."""
+
     period: float
     epoch: float
     origin: str

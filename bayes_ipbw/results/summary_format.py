@@ -8,7 +8,6 @@ from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.results import many_stars as many
 from bayes_ipbw.results import one_star as one
-from bayes_ipbw.sampling.convergence import Convergence
 from bayes_ipbw.support.codec import Codec
 from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
@@ -28,61 +27,27 @@ KINDS: dict[str, type[one.Summary]] = {
 }
 
 _INTERVAL = "median low high low95 high95 sd unit"
-_END = "versions warnings"
+# Any other record is stored as its fields are, so renaming a field needs a row here.
 _LAYOUTS: dict[type, str] = {
     **REFERENCE_LAYOUTS,
-    Notice: "code message severity?",
     Verdict: "level reasons",
-    one.Observer: "offset points",
-    Convergence: "rhat ess_bulk ess_tail",
     one.Estimate: "median low high unit",
     one.Interval: _INTERVAL,
     one.Marginal: f"{_INTERVAL} prior_dominated repeats_prior?",
     one.Comparison: f"classic_low classic_high width_ratio probability_inside {_INTERVAL} paper?",
-    one.BandSummary: "points clipped order mean amplitude excess_scatter observers?",
-    one.SparseSummary: "points mean_mag",
-    one.StarSummary: "name period period_origin period_rate feh feh_err feh_origin ebv ebv_err "
-    "bands curves sparse? log type? period_err? epoch? epoch_err? labels?",
-    one.Diagnostics: "converged max_rhat min_ess sampling_seconds quantities ensembles walkers "
-    "steps thin acceptance fell_back autocorrelation_steps?",
     one.WithoutPrior: "method distance mass teff?",
-    one.PriorEffect: "dominates light_curve_share without tension_sigma",
-    one.FitQuality: "p_values discrepancy typical_discrepancy",
-    one.ClassicSummary: f"star model classic settings {_END}",
+    one.ClassicSummary: "star model classic settings versions warnings",
     one.FitSummary: "star model posterior classic comparison diagnostics mass_prior error_budget "
-    f"temperature_prior? fit_quality priors reference ladder? settings {_END}",
-    one.ModulationSummary: "period epoch origin detected order depth stretch?",
-    one.Change: "fraction highest_phase lowest_phase p_value sigma significant in_gap?",
+    "temperature_prior? fit_quality priors reference ladder? settings versions warnings",
     one.ModulationPhase: "modulation_phase=phase v_amplitude=amplitude series classic posterior "
     "change in_gap?",
     one.BlazhkoSummary: "star model modulation posterior changes phases diagnostics mass_prior "
-    f"temperature_prior? fit_quality priors settings {_END}",
-    many.BatchSummary: f"stars fitted_now status model settings catalogue {_END}",
+    "temperature_prior? fit_quality priors settings versions warnings",
     many.CommonDistance: f"{_INTERVAL} statistical_error shared_error",
-    many.Member: "name distance distance_low distance_high membership type? period? clump? "
-    "radius? radius_err? teff? teff_err? mass? mass_err? mass_offset? luminosity? luminosity_err?",
-    many.Clump: "distance stars",
-    many.ClassMasses: "stars mean spread shared_errors",
-    many.ClassDistance: "stars distance",
-    many.PopulationSummary: "distance stars model prior_dominated distance_modulus depth "
-    f"field_fraction shared_errors scatter likely_members members skipped classes? clumps? "
-    f"given_distance? masses? {_END}",
-    many.Score: "distance low high offset half_width inside_68 inside_95 inside_range? radius? "
-    "mass? teff? converged?",
-    many.MethodScore: "stars bias bias_err rms robust_scatter median_half_width inside_68 "
-    "inside_95 inside_range? lowest_mass? highest_mass?",
-    many.PairedDifference: "method baseline stars rms_difference error",
-    many.TestedStar: "name period feh distance distance_err warnings methods type?",
-    many.TemplateScore: "median_rms amplitude_ratio amplitude_ratio_err amplitude_scatter "
-    "inside_68 inside_95",
-    many.VelocityTest: "stars points templates",
-    many.ValidationSummary: "stars left_out methods differences results skipped velocity_test "
-    f"systems? classes? settings {_END}",
     many.SystemScore: "population survey method stars offset offset_err scatter compared relation "
     "difference_err type?",
-    many.LearnedTerm: "prior_mean prior_sd mean sd",
-    many.CalibrationSummary: "stars bands ranges terms noise=scales "
-    f"noise_errors=scale_errors surveys skipped {_END}",
+    many.CalibrationSummary: "stars bands ranges terms noise=scales noise_errors=scale_errors "
+    "surveys skipped versions warnings",
 }
 
 # A catalogue's row is flat: these keys, with the estimates after the fourth, then the list's own.
@@ -142,7 +107,10 @@ CODEC.special(one.Options, lambda options: options.listed, one.Options)
 def encode(summary: one.Summary) -> Document:
     kind = next(name for name, record in KINDS.items() if type(summary) is record)
     verdict = {"verdict": CODEC.encode(summary.verdict)} if summary.verdict else {}
-    return {"format": FORMAT, "kind": kind, **verdict, **CODEC.encode(summary)}
+    own = CODEC.encode(summary)
+    own.pop("versions", None)  # They are stored even if they are today's, and near the end.
+    end = {"versions": dict(summary.versions), "warnings": own.pop("warnings")}
+    return {"format": FORMAT, "kind": kind, **verdict, **own, **end}
 
 
 def decode(document: Document, source: object) -> one.Summary:

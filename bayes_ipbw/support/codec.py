@@ -1,7 +1,7 @@
-"""Records to stored JSON and back, by a table of keys: renaming a field cannot change a file."""
+"""Records to stored JSON and back."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any, TypeVar
 
 import cattrs
@@ -15,17 +15,20 @@ Record = TypeVar("Record")
 class Codec:
     """One stored format.
 
-    ``layouts`` lists each record's keys in their stored order. A key is ``name``, or ``name=field``
-    where the field is called otherwise. A final ``?`` leaves the key out at the field's default,
-    which is also how a key is added without breaking older files.
-    A final ``[]`` marks an array, which passes as it is. Unlisted fields are not stored.
+    A dataclass is stored as its fields, by name and in order. A field that is at its default is
+    left out, so a new field with a default breaks no older file.
+
+    ``layouts`` lists the keys of each record that is stored otherwise, in their order. A key is
+    ``name``, or ``name=field`` where the field is called otherwise. Only a key with a final ``?``
+    is left out at its default. A final ``[]`` marks an array, which passes as it is. Unlisted
+    fields are not stored.
     """
 
     def __init__(self, layouts: Mapping[type, str]) -> None:
         self._layouts = layouts
         self._converter = cattrs.Converter(unstruct_collection_overrides={tuple: list})
-        self._converter.register_structure_hook_factory(layouts.__contains__, self._reader)
-        self._converter.register_unstructure_hook_factory(layouts.__contains__, self._writer)
+        self._converter.register_structure_hook_factory(is_dataclass, self._reader)
+        self._converter.register_unstructure_hook_factory(is_dataclass, self._writer)
 
     def special(self, kind: Any, write: Callable[[Any], Any], read: Callable[[Any], Any]) -> None:
         """Store a type that is no plain record through these two functions."""
@@ -47,8 +50,8 @@ class Codec:
 
     def _keys(self, kind: type) -> dict[str, Any]:
         """Return cattrs's rule for each field."""
-        rules = {}
-        for entry in self._layouts[kind].split():
+        rules, as_declared = {}, " ".join(f"{field.name}?" for field in fields(kind))
+        for entry in self._layouts.get(kind, as_declared).split():
             key, _, name = entry.rstrip("?[]").partition("=")
             rules[name or key] = (
                 override(rename=key, struct_hook=lambda a, _: a, unstruct_hook=lambda a: a)

@@ -32,13 +32,15 @@ from bayes_ipbw.report.blocks import REPORT
 from bayes_ipbw.report.render import check_format
 from bayes_ipbw.results import netcdf
 from bayes_ipbw.results.many_stars import CatalogueRow
+from bayes_ipbw.results.summary_format import CODEC
 from bayes_ipbw.support import files
 from bayes_ipbw.support.messages import InputError, printable
 from bayes_ipbw.support.threads import single_threaded
-from bayes_ipbw.survey import catalogue, history
+from bayes_ipbw.survey import catalogue
+from bayes_ipbw.survey.catalogue import catalogue_row, failed_row
 from bayes_ipbw.survey.listed import Choices, Job, Plan, Worklist, listed_stars
-from bayes_ipbw.survey.records import catalogue_row, failed_row, star_record
-from bayes_ipbw.survey.stores import Folders, Shards, Stored
+from bayes_ipbw.survey.records import star_record
+from bayes_ipbw.survey.stores import STATE, Folders, Shards, State, Stored, make_way
 from bayes_ipbw.survey.workers import attempt, check_jobs, progress_bar, run_tasks
 
 
@@ -87,24 +89,23 @@ def batch(
     folder, choices = Path(out), Choices.of(options)
     check_format(figure_format)
     check_jobs(jobs, scheduler)
-    copies = catalogue.checked_formats(formats)
+    copies = catalogue.copies_wanted(formats, folder)
     _check_options(choices, catalogue_only, reports)
     entries = listed_stars(stars)
-    if not os.path.exists(folder / history.STATE):  # noqa: PTH110
+    if not os.path.exists(folder / STATE):  # noqa: PTH110
         check_folder(folder, overwrite)
 
     with files.claim(folder), _long_table(photometry, entries, choices, folder) as table:
-        before = history.State.read(folder) if (folder / history.STATE).exists() else None
+        before = State.read(folder) if (folder / STATE).exists() else None
         if before is None:
-            files.refuse_overwrite(folder / catalogue.NAMES[0], overwrite)
-        copies += catalogue.present_formats(folder)
+            files.refuse_overwrite(folder / catalogue.NAME, overwrite)
         choices, drawn_as = _seeded(choices, before), figure_format if reports else None
         plan = Plan(choices, bool(use_parallax), bool(catalogue_only), drawn_as)
         work = Worklist(plan, entries, table)
-        notices = history.make_way(folder, before, work, overwrite) if before else []
+        notices = make_way(folder, before, work, overwrite) if before else []
         for notice in notices if progress else ():  # now, since the run may not reach its end
             print(printable(notice.message), file=sys.stderr)
-        history.State.of(work).write(folder)
+        State.of(work).write(folder)
 
         with progress_bar(len(entries), progress, "fitting") as bar:
             rows, fitted = _Loop(work, folder, bar).run(jobs, scheduler)
@@ -122,7 +123,7 @@ def _check_options(choices: Choices, catalogue_only: bool, reports: bool) -> Non
         raise InputError("--reports needs the stars' folders. Leave it or --catalogue-only out.")
 
 
-def _seeded(choices: Choices, before: history.State | None) -> Choices:
+def _seeded(choices: Choices, before: State | None) -> Choices:
     """Take the seed that was given, or else the one that this folder's batch began with."""
     settings = choices.settings
     if before and settings.seed is None:
@@ -225,13 +226,9 @@ class _Loop:
         plan, table, places = self.work.plan, self.work.table, range(len(self.work.entries))
         packed, size = _packed(plan), PIECE if plan.catalogue_only else 1
         for first in places[::size]:
-            if not (stars := list(filter(None, map(self._due, places[first : first + size])))):
-                continue
-            if table:
-                means = _own_means(plan.choices.means, stars)
-                yield _Task(packed, stars, table.piece(first), means)
-            else:
-                yield _Task(packed, stars, None, None)
+            if stars := list(filter(None, map(self._due, places[first : first + size]))):
+                means = table and _own_means(plan.choices.means, stars)
+                yield _Task(packed, stars, table and table.piece(first), means)
 
     def _due(self, place: int) -> _Due | None:
         """Return the work that a star may need. If there is none, it gets its row at once."""
@@ -338,7 +335,7 @@ def _work_on(plan: Plan, piece: Piece | None, due: _Due) -> _Done:
         return _fit(plan, job)
     except InputError as error:  # The same data would be refused again, so the refusal is stored.
         row = failed_row(error)
-        return _Done(row, Stored(job.fingerprint, row))
+        return _Done(row, Stored(job.fingerprint, row, None))
 
 
 @single_threaded()
@@ -350,7 +347,7 @@ def _fit(plan: Plan, job: Job) -> _Done:
     warnings = (result or fit).warnings
     star = Stored(job.fingerprint, catalogue_row(fit, warnings), star_record(fit, warnings))
     try:
-        json.dumps(star.encode(), allow_nan=False)
+        json.dumps(CODEC.encode(star), allow_nan=False)
     except ValueError:  # It must fail this star here, and not a whole shard later.
         return _Done(failed_row(RuntimeError("The fit gave numbers that are not finite.")))
     if result is None:

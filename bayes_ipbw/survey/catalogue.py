@@ -1,7 +1,6 @@
-"""A batch's catalogue: its rows with the list's columns, and the files that hold them."""
+"""A batch's catalogue: a row for each star, and the files that hold them."""
 
-import io
-import re
+import os
 import warnings
 from collections import Counter
 from dataclasses import replace
@@ -12,27 +11,60 @@ import numpy as np
 
 from bayes_ipbw.io.starlist import StarEntry
 from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.pipeline.fit import Fit
 from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.report.blocks import REPORT
 from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow
+from bayes_ipbw.results.one_star import Estimate
 from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.results.summary_format import CODEC
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import as_words
-from bayes_ipbw.support.messages import CAUTION, DO_NOT_QUOTE, InputError, Notice, warn
-from bayes_ipbw.survey.records import SAMPLER_COLUMNS
+from bayes_ipbw.support.messages import CAUTION, DO_NOT_QUOTE, InputError, Notice, Verdict, warn
 
-STEM = "catalogue"
+NAME = "catalogue.ecsv"
+FORMATS = {"csv": "catalogue.csv", "fits": "catalogue.fits", "votable": "catalogue.vot"}
+"""The copies that can be asked for."""
+
 STATUSES = ("ok", "unconverged", "refused", "failed")
-FORMATS = {"csv": ("csv", "ascii.csv"), "fits": ("fits", "fits"), "votable": ("vot", "votable")}
-"""The ending of each copy that can be asked for, and astropy's name for its format."""
-
-NAMES = (f"{STEM}.ecsv", *(f"{STEM}.{ending}" for ending, _ in FORMATS.values()))
 
 _CARRIED = ("ra", "dec", "parallax", "parallax_err", "distance", "distance_err")
-_PIECE = 500
-_COLUMN_NAMES = re.compile(r'\A((?:"[^"]*"|[^"\n])*\n)')
+_SAMPLER_COLUMNS = ("sampler", "pareto_k")  # only where importance sampling was asked for
+_PIECE = 500  # rows that are turned into text at a time
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def catalogue_row(fit: Fit, warnings: tuple[Notice, ...]) -> CatalogueRow:
+    """Return a star's row. The ``warnings`` are the fit's, and those of A-D if they were run."""
+    star, draws, found = fit.star, fit.draws, fit.marginals
+    stopped = [notice.message for notice in warnings if notice.code == "not-converged"]
+    sampler: dict[str, str | float] = {}
+    if fit.method == "importance":
+        sampler["sampler"] = draws.method
+    if draws.pareto_k is not None:
+        sampler["pareto_k"] = round(draws.pareto_k, 3)
+    return CatalogueRow(
+        status="unconverged" if stopped else "ok",
+        message=stopped[0] if stopped else "",
+        estimates={q: Estimate(m.median, m.low, m.high) for q in QUANTITIES if (m := found.get(q))},
+        pulsator=star.pulsator.key,
+        period=star.period,
+        feh=star.feh,
+        ebv=found["ebv"].median if star.ebv is None and "ebv" in found else star.ebv,
+        prior_dominated=",".join(name for name in found if found[name].prior_dominated),
+        warnings=",".join(notice.code for notice in warnings),
+        verdict=Verdict.of(warnings).level,
+        max_rhat=draws.chains.max_rhat if draws.chains else None,
+        min_ess=draws.ess,
+        listed=sampler,
+    )
+
+
+def failed_row(error: Exception) -> CatalogueRow:
+    """Return the row of a star without a result: "refused" if the cause is its input."""
+    status = "refused" if isinstance(error, InputError) else "failed"
+    return CatalogueRow(status, " ".join(str(error).split()))
 
 
 def listed_row(entry: StarEntry, row: CatalogueRow, out: Path | None) -> CatalogueRow:
@@ -40,7 +72,7 @@ def listed_row(entry: StarEntry, row: CatalogueRow, out: Path | None) -> Catalog
     folder = files.folder_name(entry.name) if out and row.estimates else ""
     has_report = bool(out and folder and (out / folder / REPORT).exists())
     carried = {name: value for name in _CARRIED if (value := getattr(entry, name)) is not None}
-    ours = {*CODEC.encode(row), "pulsator", "distance_err", *(() if out else SAMPLER_COLUMNS)}
+    ours = {*CODEC.encode(row), "pulsator", "distance_err", *(() if out else _SAMPLER_COLUMNS)}
     listed = dict(row.listed)
     for name, value in (carried | entry.extra).items():
         while {name, name.lower()} & {*ours, *listed}:
@@ -78,16 +110,13 @@ def batch_summary(
     )
 
 
-def checked_formats(formats: Any) -> list[str]:
+def copies_wanted(formats: Any, out: Path) -> list[str]:
+    """Return the copies that were asked for, and those that are there and must not fall behind."""
     names = as_words(formats)
     if unknown := [name for name in names if name.lower() not in (*FORMATS, "ecsv")]:
         raise InputError(f"--formats takes {', '.join(FORMATS)}, not {unknown[0]!r}.")
-    return [name.lower() for name in names if name.lower() in FORMATS]
-
-
-def present_formats(out: Path) -> list[str]:
-    """Return the copies that a folder has already, which must not fall behind."""
-    return [name for name, (ending, _) in FORMATS.items() if (out / f"{STEM}.{ending}").exists()]
+    asked = [name.lower() for name in names]
+    return [name for name, file in FORMATS.items() if name in asked or os.path.exists(out / file)]  # noqa: PTH110
 
 
 def _inert(text: str) -> str:
@@ -116,33 +145,34 @@ def _with_text(table: Any, convert: Any) -> Any:
 
 def _write_ecsv(table: Any, target: Path) -> None:
     """Write in pieces, quoting any name that starts with #: its row would be read as a comment."""
+    from astropy.io import ascii
+
     with files.atomic_path(target) as scratch, scratch.open("wb") as file:
         for start in range(0, len(table), _PIECE):
-            stream = io.StringIO()
-            table[start : start + _PIECE].write(stream, format="ascii.ecsv")
-            header, _, rest = stream.getvalue().partition("\nname ")
-            columns, rows = _COLUMN_NAMES.split(rest, 1)[1:]
-            file.write(f"{header}\nname {columns}".encode() * (start == 0))
-            file.write(re.sub(r"(?m)^#[^ ]*", r'"\g<0>"', rows).encode())
+            piece = table[start : start + _PIECE]
+            lines = ascii.get_writer(ascii.Ecsv).write(piece)
+            header, rows = lines[: -len(piece)], lines[-len(piece) :]
+            rows = ['"' + row.replace(" ", '" ', 1) if row[0] == "#" else row for row in rows]
+            file.writelines(f"{line}\n".encode() for line in (rows if start else header + rows))
+
+
+def _write_copy(table: Any, name: str, target: Path) -> None:
+    copy = _with_text(table, {"csv": _inert, "fits": _ascii}.get(name, str))
+    copy.meta = {}
+    copy["format"] = table.meta["format"]  # Not every format keeps metadata.
+    with files.atomic_path(target) as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of users' column names, which astropy mends
+        if name == "csv":  # Given a path, astropy would take the locale's encoding.
+            with scratch.open("w", encoding="utf-8", newline="") as stream:
+                copy.write(stream, format="ascii.csv")
+        else:
+            for end in ("", "_low", "_high"):
+                copy[f"logg_static{end}"].unit = None  # Neither standard has dex.
+            copy.write(scratch, format=name)
 
 
 def write_catalogue(table: Any, out: Path, copies: list[str]) -> None:
     """Write the ECSV file, and the copies."""
-    _write_ecsv(table, out / f"{STEM}.ecsv")
-    for name, (ending, astropy_name) in FORMATS.items():
-        target = out / f"{STEM}.{ending}"
-        if name not in copies:
-            continue
-        copy = _with_text(table, {"csv": _inert, "fits": _ascii}.get(name, str))
-        copy.meta = {}
-        copy["format"] = table.meta["format"]  # Not every format keeps metadata.
-        if name != "csv":
-            copy["logg_static"].unit = copy["logg_static_low"].unit = None
-            copy["logg_static_high"].unit = None  # Neither standard has dex.
-        with files.atomic_path(target) as scratch, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of users' column names, which astropy mends
-            if name == "csv":  # Given a path, astropy would take the locale's encoding.
-                with scratch.open("w", encoding="utf-8", newline="") as stream:
-                    copy.write(stream, format=astropy_name)
-            else:
-                copy.write(scratch, format=astropy_name)
+    _write_ecsv(table, out / NAME)
+    for name in copies:
+        _write_copy(table, name, out / FORMATS[name])

@@ -1,4 +1,4 @@
-"""What a batch keeps of a star's fit: its row of the catalogue, and its record for a population."""
+"""A star's record: what a batch keeps of its fit, so that a population needs no draws."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,20 +9,12 @@ from scipy.special import softmax
 from bayes_ipbw.model.parameters import DISTANCE_PRIOR as DISTANCE
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import Result
-from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.pipeline.laplace import errors_by_source, gradients
-from bayes_ipbw.results.many_stars import CatalogueRow
-from bayes_ipbw.results.one_star import Estimate
-from bayes_ipbw.results.summary_format import CODEC as SUMMARY_CODEC
 from bayes_ipbw.sampling.distributions import Fixed, InverseUniform, Prior
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.codec import Codec
-from bayes_ipbw.support.messages import InputError, Notice, Verdict
+from bayes_ipbw.support.messages import InputError, Notice
 from bayes_ipbw.support.threads import single_threaded
-
-SAMPLER_COLUMNS = ("sampler", "pareto_k")
-"""What a row has beside the usual columns, if importance sampling was asked for."""
 
 STELLAR = ("radius", "teff", "mass", "luminosity")
 """The quantities of an :class:`AtDistance`, in its order."""
@@ -85,49 +77,6 @@ class StarRecord:
     log_distance: LogDistance | None
     at_distance: AtDistance | None
     warnings: tuple[Notice, ...]
-
-
-CODEC = Codec(
-    {
-        AtDistance: "distance logs slopes budget",
-        LogDistance: "mean sd nodes",
-        StarRecord: "name type model period feh feh_given prior_dominated error_budget "
-        "log_distance at_distance warnings",
-    }
-)
-CODEC.special(Notice, SUMMARY_CODEC.encode, lambda n: SUMMARY_CODEC.decode(n, Notice, "A warning"))
-
-
-def catalogue_row(fit: Fit, warnings: tuple[Notice, ...]) -> CatalogueRow:
-    """Return a star's row. The ``warnings`` are the fit's, and those of A-D if they were run."""
-    star, draws, found = fit.star, fit.draws, fit.marginals
-    stopped = [notice.message for notice in warnings if notice.code == "not-converged"]
-    sampler: dict[str, str | float] = {}
-    if fit.method == "importance":
-        sampler["sampler"] = draws.method
-    if draws.pareto_k is not None:
-        sampler["pareto_k"] = round(draws.pareto_k, 3)
-    return CatalogueRow(
-        status="unconverged" if stopped else "ok",
-        message=stopped[0] if stopped else "",
-        estimates={q: Estimate(m.median, m.low, m.high) for q in QUANTITIES if (m := found.get(q))},
-        pulsator=star.pulsator.key,
-        period=star.period,
-        feh=star.feh,
-        ebv=found["ebv"].median if star.ebv is None and "ebv" in found else star.ebv,
-        prior_dominated=",".join(name for name in found if found[name].prior_dominated),
-        warnings=",".join(notice.code for notice in warnings),
-        verdict=Verdict.of(warnings).level,
-        max_rhat=draws.chains.max_rhat if draws.chains else None,
-        min_ess=draws.ess,
-        listed=sampler,
-    )
-
-
-def failed_row(error: Exception) -> CatalogueRow:
-    """Return the row of a star without a result: "refused" if the cause is its input."""
-    status = "refused" if isinstance(error, InputError) else "failed"
-    return CatalogueRow(status, " ".join(str(error).split()))
 
 
 def star_record(fit: Fit, warnings: tuple[Notice, ...]) -> StarRecord:

@@ -1,25 +1,33 @@
-"""Where a batch keeps its stars: in a folder each, or many together in shards.
+"""A batch's folder: where its stars are kept, and what becomes of an earlier batch there.
 
-Both stores ``get`` and ``put`` a star by its name, and only the main process touches them.
+The stars lie in a folder each, or many together in shards. Both stores ``get`` and ``put`` a star
+by its name, and only the main process touches them.
 """
 
 import gzip
 import hashlib
 import json
+import os
+import shutil
 import time
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
 from bayes_ipbw.outcomes import SUMMARY, Result, from_stored, load, replace_outputs
-from bayes_ipbw.results import netcdf, summary_format
+from bayes_ipbw.report.blocks import REPORT
+from bayes_ipbw.results import netcdf
 from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow
+from bayes_ipbw.results.summary_format import CODEC, Document
 from bayes_ipbw.support import files
-from bayes_ipbw.support.messages import InputError
-from bayes_ipbw.survey import records
+from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.survey import catalogue, records
+from bayes_ipbw.survey.listed import Job, Worklist
 from bayes_ipbw.survey.records import StarRecord
 
 FORMAT = 1
@@ -31,10 +39,15 @@ SHARDS = "catalogue.shards"
 MOST_STARS, LONGEST_WAIT = 256, 10.0
 """A shard is written when it has this many stars, or after this many seconds."""
 
+STATE = "batch.json"
+"""Marks a batch's folder, and keeps its seed, a hash of its options and its stars' names."""
+
+EARLIER = "earlier"
+"""Results are set aside in earlier.1, earlier.2, ...: no star's folder has a dot."""
+
+_COMPARED = 16  # stars whose data tell one list from another
 _SHARD_NAMES = "[0-9]*.json.gz"
 _SUMMED = (SUMMARY, netcdf.NAME)
-
-Document = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -51,21 +64,13 @@ class Stored:
 
     fingerprint: str
     row: CatalogueRow
-    record: StarRecord | None = None
+    record: StarRecord | None
     whole: bool = True
-
-    def encode(self) -> Document:
-        return {
-            "fingerprint": self.fingerprint,
-            "row": summary_format.CODEC.encode(self.row),
-            "record": self.record and records.CODEC.encode(self.record),
-        }
 
     @classmethod
     def decode(cls, stored: Document) -> "Stored":
-        row = summary_format.CODEC.decode(stored.get("row"), CatalogueRow, "A row")
-        record = stored.get("record") and records.CODEC.decode(stored["record"], StarRecord, "It")
-        return cls(stored.get("fingerprint", ""), row, record)
+        """Older releases stored no record."""
+        return CODEC.decode({"record": None} | stored, cls, "A star")
 
 
 class Folders:
@@ -91,7 +96,7 @@ class Folders:
         if contents:
             replace_outputs(folder, contents)
         sums = {file: _sum(content) for file, content in contents.items() if file in _SUMMED}
-        files.write_json(folder / RECORD, {"format": FORMAT, **star.encode(), "sha256": sums})
+        files.write_json(folder / RECORD, {"format": FORMAT, **CODEC.encode(star), "sha256": sums})
 
     def flush(self) -> None:
         """Nothing waits to be written."""
@@ -137,7 +142,7 @@ class Shards:
         """Add a star, which is written with the next shard. It has no files."""
         assert not contents
         self._stars[name] = replace(star, record=None)
-        self._unwritten.append({"name": name, **star.encode()})
+        self._unwritten.append({"name": name, **CODEC.encode(star)})
         waited = time.monotonic() - self._written_at
         if len(self._unwritten) >= MOST_STARS or waited > LONGEST_WAIT:
             self.flush()
@@ -198,3 +203,127 @@ def _record_from_run(folder: Path) -> StarRecord | str:
         return records.record_of_result(result)
     except InputError as error:
         return str(error)
+
+
+@dataclass(frozen=True)
+class State:
+    """The command that last ran in a folder.
+
+    ``options`` is the hash of its plan, and ``sample`` has the first stars' fingerprints. A folder
+    of an older release gives neither.
+    """
+
+    seed: int | None
+    options: str | None
+    sample: dict[str, str] | None
+    stars: list[str]
+
+    @classmethod
+    def of(cls, work: Worklist) -> "State":
+        first = map(work.job, range(min(len(work.entries), _COMPARED)))
+        sample = {job.name: job.fingerprint for job in first if isinstance(job, Job)}
+        names = [entry.name for entry in work.entries]
+        return cls(work.plan.choices.settings.seed, work.plan.digest, sample, names)
+
+    @classmethod
+    def read(cls, out: Path) -> "State":
+        """Read it; for what it lacks or has lost, turn to the summary and the stars' folders."""
+        stated = _document(out / STATE)
+        if isinstance(stated.get("format"), int):
+            files.check_format(stated["format"], FORMAT, out / STATE)
+        seed, stars = stated.get("seed"), stated.get("stars")
+        if not isinstance(seed, int) or not isinstance(stars, list):
+            summary, stars = _document(out / SUMMARY), []
+            with suppress(LookupError, TypeError):
+                stars = [row["name"] for row in summary["catalogue"]]
+                seed = seed if isinstance(seed, int) else summary["settings"]["seed"]
+            for record in () if stars else out.glob(f"*/{RECORD}"):
+                with suppress(LookupError, TypeError):
+                    stars.append(_document(record.with_name(SUMMARY))["star"]["name"])
+        seed = seed if isinstance(seed, int) else None
+        return cls(seed, stated.get("options"), stated.get("sample"), stars)
+
+    def write(self, out: Path) -> None:
+        files.write_json(out / STATE, {"format": FORMAT, **vars(self)})
+
+
+def _document(path: Path) -> Document:
+    try:
+        found = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return found if isinstance(found, dict) else {}
+
+
+def _difference(before: State, work: Worklist, store: Store) -> str | None:
+    """Say how a command differs from the one whose results are there, or None if it resumes.
+
+    It resumes if no star with a result has left the list, and most of those are unchanged: two
+    clusters' lists may well have the same names.
+    """
+
+    @cache
+    def fingerprint(name: str) -> str | None:
+        """Return what a star's stored result was fitted from, if it has one."""
+        star = store.get(name)
+        return star.fingerprint if star and star.row.estimates else None
+
+    places = {entry.name: place for place, entry in enumerate(work.entries)}
+    if not any(map(fingerprint, before.stars)):
+        return None
+    if before.options not in (None, work.plan.digest):
+        return "other options, or another version"
+    if any(fingerprint(name) for name in before.stars if name not in places):
+        return "another list"
+    if before.sample is None:
+        finished = list(islice(filter(fingerprint, before.stars), _COMPARED))
+    else:  # A result that the last command had yet to replace is set aside already.
+        finished = [name for name, was in before.sample.items() if fingerprint(name) == was]
+    changed = [
+        not isinstance(job := work.job(places[name]), Job) or job.fingerprint != fingerprint(name)
+        for name in finished
+    ]
+    if sum(changed) > max(len(changed) / 2, before.options is not None):
+        return "other data or options"
+    return None
+
+
+def _link(source: Any, target: Any) -> None:
+    """Files are only ever replaced, never changed, so a second name keeps one at no cost."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
+
+
+def _set_aside(out: Path, before: State) -> Path:
+    """Keep the results as a whole batch in a new folder, and return that."""
+    scratch = out / f".{EARLIER}.part"
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir()
+    catalogues = (path.name for path in out.glob("catalogue.*"))  # The shards are among them.
+    stars = map(files.folder_name, before.stars)
+    for name in (STATE, SUMMARY, REPORT, "population", *catalogues, *stars):
+        if (out / name).is_dir():
+            shutil.copytree(out / name, scratch / name, copy_function=_link, dirs_exist_ok=True)
+        elif (out / name).exists():
+            _link(out / name, scratch / name)
+    target = next(place for n in count(1) if not (place := out / f"{EARLIER}.{n}").exists())
+    scratch.rename(target)
+    # Stars that have not changed still need no refit, but nothing here speaks for the old list.
+    shutil.rmtree(out / "population", ignore_errors=True)
+    for name in (SUMMARY, REPORT, catalogue.NAME, *catalogue.FORMATS.values()):
+        (out / name).unlink(missing_ok=True)
+    return target
+
+
+def make_way(out: Path, before: State, work: Worklist, overwrite: bool) -> list[Notice]:
+    """Set the earlier results aside if this command would replace them, and say where."""
+    notices = []
+    store = Shards(out) if (out / SHARDS).exists() else Folders(out)
+    if not overwrite and (cause := _difference(before, work, store)):
+        finding = f"{out} held the results of {cause}. They are now in {_set_aside(out, before)}."
+        notices.append(warn("set-aside", finding))
+    if before.options not in (None, work.plan.digest) or not work.plan.catalogue_only:
+        shutil.rmtree(out / SHARDS, ignore_errors=True)  # No star can use its shard again.
+    return notices

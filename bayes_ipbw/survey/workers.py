@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -124,16 +123,15 @@ def run_tasks(
         return
     waiting = iter(tasks)
     while True:
-        lost: deque[Task] = deque()
-        yield from _drain(
-            _cluster(scheduler) if scheduler else _local(jobs), function, waiting, lost
-        )
+        lost: list[Task] = []
+        pool = _cluster(scheduler) if scheduler else _local(jobs)
+        yield from _drain(pool, function, waiting, lost)
         if not lost:
             return
         if scheduler:
             raise InputError(f"The Dask scheduler at {scheduler} was lost. Run again to resume.")
         for task in lost:
-            again: deque[Task] = deque()
+            again: list[Task] = []
             yield from _drain(_local(1), function, iter([task]), again)
             if again:
                 yield task, RuntimeError("The worker process died twice on this star.")
@@ -144,24 +142,19 @@ def map_stars(
 ) -> list[Any]:
     """Return each star's result or exception, in their order. A ``label`` shows a bar."""
     found: list[Any] = [None] * len(stars)
-    numbered = [(function, index, star) for index, star in enumerate(stars)]
-    worth_workers = len(stars) > _FEW_STARS
+    jobs = jobs if len(stars) > _FEW_STARS else 1
     with progress_bar(len(stars), bool(label), label) as bar:
-        for task, result in run_tasks(_apply, numbered, jobs if worth_workers else 1):
-            found[task[1]] = result
+        for (place, _), result in run_tasks(lambda task: function(task[1]), enumerate(stars), jobs):
+            found[place] = result
             bar.update()
     return found
-
-
-def _apply(task: tuple[Callable[[Any], Any], int, Any]) -> Any:
-    return task[0](task[2])
 
 
 def _drain(
     opened: AbstractContextManager[Pool],
     function: Callable[[Task], Any],
     waiting: Iterator[Task],
-    lost: deque[Task],
+    lost: list[Task],
 ) -> Iterator[tuple[Task, Any]]:
     """Work through ``waiting`` until it ends or the pool breaks; ``lost`` takes the casualties."""
     broken = (futures.BrokenExecutor, futures.CancelledError, OSError)
