@@ -8,11 +8,11 @@ import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks.blazhko import QuickRun
 from bayes_ipbw.lightcurves.modulation_search import find_modulation
 from bayes_ipbw.lightcurves.regression import Regression, Rows
-from bayes_ipbw.model.modulated import Nodes
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.pipeline.modulated_run import follow_modulation
+from bayes_ipbw.model.terms.modulated import Nodes
+from bayes_ipbw.pipeline.blazhko import follow_modulation
 
 OBSERVED = {"points": 400, "span": 300, "noise": 0.01, "bands": "V,I", "seed": 1}
 START = 2_460_000

@@ -7,7 +7,7 @@ import pytest
 from support import codes, optimum
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.period_fit import draw_sample, fold
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
@@ -138,7 +138,7 @@ def test_the_periods_error_covers():
         time = times(70, seed=seed)
         sample = draw_sample(source(time, like("rrab", time / 0.55), seed=seed).data)
         found = fold(sample, Ephemeris(0.550005, sample.epoch), free=1).ephemeris
-        scores.append((found.period - 0.55) / fold(sample, found, error=True).period_err)
+        scores.append((found.period - 0.55) / fold(sample, found, error=True).ephemeris.period_err)
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.4
 
 
@@ -213,12 +213,12 @@ def test_equations_hold_for_the_pulsation_models(shared, key, mode, shortest):
     assert np.sqrt(np.mean(error**2)) < 0.025
 
 
-def test_each_edge_of_the_table_is_reported(star):
+def test_each_edge_of_the_grid_is_reported(star):
     def edges(model, **changes):
         numbers = NEUTRAL | model.guess | {"blend": 0.5, "feh": -1.0} | changes
         values = {name: np.array([value]) for name, value in numbers.items()}
         values |= {"vp_series": np.zeros((1, 4)), "teff_series": np.zeros((1, 30))}
-        return set(model.forward.off_table(values))
+        return set(model.forward.off_grid(values, model.forward.pulsation(values)))
 
     model = build_star_model(star, PAPER)
     assert edges(model) == set()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bayes_ipbw.io.photometry import read_photometry
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.period_fit import MOST_POINTS, draw_sample
 from bayes_ipbw.lightcurves.period_search import find_period, refine_period

@@ -1,4 +1,4 @@
-"""Fourier series of light curves, with their covariance and sufficient statistics.
+"""Each band's light curve: a Fourier series with its sufficient statistics, or a few points.
 
 A plain fit rings in phase gaps, so the harmonics get a Gaussian prior: a free multiple of a guide
 curve, slightly shifted, plus departures that fade with harmonic. The size of the departures and the
@@ -19,7 +19,7 @@ from bayes_ipbw.lightcurves.regression import (
     posterior_covariance,
     sufficient_statistics,
 )
-from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support.arrays import Array, Mask, gaussian_draws
@@ -34,6 +34,13 @@ MOST_OBSERVERS = 200
 CLIP_SIGMA = 5.0
 """A point further than this from the curve is an outlier."""
 
+DEFAULT_ERROR = 0.03
+"""mag, for a sparse band's point or mean that states none."""
+
+CYCLE_TO_CYCLE = 0.01
+"""mag, added to each such point, as no curve would show scatter beyond its error."""
+
+_SPARSE_BINS = 64
 _ORDERS = (3, 4, 6, 8, 10, 12, 15, MAX_ORDER)
 _DEPARTURES = (0.004, 0.008, 0.016, 0.032, 0.064, 0.128)  # of the amplitude, in the first harmonic
 _DEPARTURE_FADE = 4.5  # harmonics per factor e
@@ -103,16 +110,62 @@ class BandCurve:
 
 
 @dataclass(frozen=True, eq=False)
-class FourierFit:
-    """The curves of all bands, and for each point its observer's offset and whether it was used."""
+class SparseBand:
+    """A band with too little for a curve of its own: a few points, or a mean magnitude.
 
-    curves: dict[str, BandCurve]
-    offset: Array
-    used: Mask
+    The phase of an intensity mean is NaN. ``offset_err`` is common to the points: that of one
+    observer's zero point among several. ``slip`` is the error of their phases, in cycles.
+    """
+
+    phase: Array
+    mag: Array
+    err: Array
+    offset_err: float = 0.0
+    slip: float = 0.0
+
+    @classmethod
+    def of_points(cls, phase: Array, mag: Array, err: Array) -> "SparseBand":
+        """Take the median of the points in each small bin of phase. They count as one."""
+        bins = (phase * _SPARSE_BINS).astype(int)
+        rows = []
+        for mine in (bins == index for index in np.unique(bins)):
+            quoted = np.median(np.nan_to_num(err[mine], nan=DEFAULT_ERROR))
+            error = np.hypot(max(quoted, mag[mine].std()), CYCLE_TO_CYCLE)
+            rows.append([np.median(phase[mine]), np.median(mag[mine]), error])
+        phase, mag, err = np.transpose(rows)
+        return cls(phase, mag, err)
+
+    @classmethod
+    def of_mean(cls, mag: float, err: float) -> "SparseBand":
+        return cls(
+            np.array([np.nan]), np.array([mag]), np.array([err if err > 0 else DEFAULT_ERROR])
+        )
+
+    @property
+    def is_mean(self) -> bool:
+        return bool(np.isnan(self.phase[0]))
+
+    @property
+    def design(self) -> Array:
+        """How a small series that is added to the curve moves each row."""
+        if self.is_mean:
+            return np.eye(1, harmonics.size(ORDER))
+        return harmonics.basis(self.phase, ORDER)
+
+    def predicted(self, curves: Array) -> Array:
+        """Return the rows that curves of shape (..., even phases) would give."""
+        if self.is_mean:
+            return relations.intensity_mean(curves)[..., None]
+        return harmonics.project(curves, ORDER) @ self.design.T
 
 
-def fit_curves(points: Photometry, phase: Array, pulsator: Pulsator) -> FourierFit:
-    """Fit every band; the outcome does not depend on the order of the points."""
+def fit_curves(
+    points: Photometry, phase: Array, pulsator: Pulsator
+) -> tuple[dict[str, BandCurve], Array, Mask]:
+    """Return every band's curve, and for each point its observer's offset and whether it was used.
+
+    The outcome does not depend on the order of the points.
+    """
     masks = {band: points.in_band(band) for band in points.bands}
     leader = max(points.bands, key=lambda band: _coverage(phase[masks[band]]))
     guide = _aligned_guide(phase[masks[leader]], points.mag[masks[leader]], pulsator)
@@ -125,7 +178,7 @@ def fit_curves(points: Photometry, phase: Array, pulsator: Pulsator) -> FourierF
         if band == leader:
             guide = harmonics.resize(curves[band].coefficients, MAX_ORDER)
             guide[0] = 0
-    return FourierFit({band: curves[band] for band in points.bands}, offset, used)
+    return {band: curves[band] for band in points.bands}, offset, used
 
 
 def _coverage(phase: Array) -> tuple[int, int]:
@@ -162,12 +215,12 @@ class _BandProblem:
         # The others share one zero point, so their differences count as scatter.
         own = np.isin(labels, np.argsort(-counts, kind="stable")[:MOST_OBSERVERS])
         self.observer = np.unique(np.where(own, labels, -1), return_inverse=True)[1]
-        self._priors: dict[float, Array] = {}
         self.observers = int(self.observer.max()) + 1
         self.level = float(np.median(mag))
         self.mag = mag - self.level
-        self.guide = guide
-        self.amplitude = float(harmonics.amplitude(guide))
+        self.amplitude, self.slope = float(harmonics.amplitude(guide)), harmonics.derivative(guide)
+        guides = np.column_stack([guide, _GUIDE_SHIFT_SD * self.slope])
+        self.guides = np.vstack([guides, np.zeros((self.observers, 2))])
 
     def solve(self, err: Array) -> tuple[BandCurve, Array, Mask]:
         """Return the curve, each point's offset, and the points that are not outliers."""
@@ -211,14 +264,13 @@ class _BandProblem:
         matrix, vector = matrix[np.ix_(turn, turn)], vector[turn]
         sizes = self.observers + np.array([harmonics.size(order) for order in _ORDERS])
         inside = np.arange(len(vector)) < sizes[:, None]
-        factors = [self._prior(MAX_ORDER, departure) for departure in _DEPARTURES]
-        guides = factors[0][turn, -2:] * inside[:, :, None]
+        guides = self.guides[turn] * inside[:, :, None]
         pulled = matrix @ guides
         right = np.column_stack([vector, *pulled])
         outer, inner = np.eye(2) + guides.mT @ pulled, vector @ guides
         found = np.empty((len(_ORDERS), len(_DEPARTURES)))
-        for column, factor in enumerate(factors):
-            widths = np.diag(factor)[turn, None]
+        for column, departure in enumerate(_DEPARTURES):
+            widths = self._widths(departure)[turn, None]
             root = np.linalg.cholesky(np.eye(len(vector)) + widths * matrix * widths.T)
             solved = linalg.solve_triangular(root, widths * right, lower=True, check_finite=False)
             pull = solved[:, 0]
@@ -226,8 +278,8 @@ class _BandProblem:
             core, left = outer - seen.mT @ seen, (inner - pull @ seen)[..., None]
             added = (left.mT @ np.linalg.solve(core, left))[:, 0, 0] - np.linalg.slogdet(core)[1]
             found[:, column] = inside @ (0.5 * pull**2 - np.log(np.diag(root))) + 0.5 * added
-        order, departure = np.unravel_index(np.argmax(found), found.shape)
-        return _ORDERS[order], _DEPARTURES[departure]
+        best = np.unravel_index(np.argmax(found), found.shape)
+        return _ORDERS[best[0]], _DEPARTURES[best[1]]
 
     def _find_outliers(self, variance: Array) -> tuple[Mask, float]:
         """Fit with Student-t weights, from stiff to supple; return the inliers and their spread."""
@@ -239,11 +291,9 @@ class _BandProblem:
             residual = self._residual(covariance @ vector)
             spread = 1.4826 * float(np.median(np.abs(residual)))
         # Where the curve is steep, a small change of phase between cycles is no outlier.
-        slope = (self.basis @ harmonics.derivative(self.guide))[self.node]
-        curve_variance = np.sum(self.basis @ covariance[:_SIZE, :_SIZE] * self.basis, axis=1)[
-            self.node
-        ]
-        noise = np.maximum(variance, spread**2) + curve_variance + (0.002 * slope) ** 2
+        leeway = np.sum(self.basis @ covariance[:_SIZE, :_SIZE] * self.basis, axis=1)
+        leeway += (0.002 * self.basis @ self.slope) ** 2
+        noise = np.maximum(variance, spread**2) + leeway[self.node]
         return residual**2 <= CLIP_SIGMA**2 * noise, spread
 
     def _normal_equations(self, weight: Array) -> tuple[Array, Array]:
@@ -260,21 +310,15 @@ class _BandProblem:
         by_node, by_observer = (np.bincount(by, weighted) for by in (self.node, self.observer))
         return matrix, np.concatenate([by_node @ self.basis, by_observer])
 
+    def _widths(self, departure: float) -> Array:
+        """Return the prior widths of the unknowns about the guides; the mean is all but free."""
+        offsets = np.full(self.observers, OBSERVER_OFFSET_SD if self.observers > 1 else 0.0)
+        return np.concatenate([[3.0], departure * self.amplitude * fading(MAX_ORDER)[1:], offsets])
+
     def _prior(self, order: int, departure: float) -> Array:
         """Return F, such that the unknowns are F times standard normal numbers."""
-        if order == MAX_ORDER and departure in self._priors:
-            return self._priors[departure]
-        widths = departure * self.amplitude * fading(MAX_ORDER)
-        widths[0] = 3.0
-        offsets = np.full(self.observers, OBSERVER_OFFSET_SD if self.observers > 1 else 0.0)
-        guides = np.column_stack([self.guide, _GUIDE_SHIFT_SD * harmonics.derivative(self.guide)])
-        factor = np.hstack(
-            [np.diag(np.concatenate([widths, offsets])), np.zeros((_SIZE + self.observers, 2))]
-        )
-        factor[:_SIZE, -2:] = guides
+        factor = np.hstack([np.diag(self._widths(departure)), self.guides])
         factor[harmonics.size(order) : _SIZE] = 0
-        if order == MAX_ORDER:
-            self._priors[departure] = factor
         return factor
 
     def _residual(self, solution: Array) -> Array:

@@ -123,7 +123,7 @@ class _Problem:
         self.points, self.order, self.bands = points, order, data.bands
         self.masks = [data.in_band(band) for band in self.bands]
         self.leader = int(np.argmax([mine.sum() for mine in self.masks]))
-        self.night = nights(data.time).astype(int)
+        self.night = nights(data.time)
         self.waves = harmonics.basis(modulation.phase(data.time), order + 1)
         self.season = seasons(data.time)
         self.drifts = 3 * (self.season.max() + 1) * int(self.season.max() > 0)
@@ -256,9 +256,8 @@ def _products(first: Array, second: Array) -> Array:
 def _usual(group: str) -> float:
     """Return a group's first scale, which falls by three with each harmonic of the modulation."""
     name, _, which = group.partition("/")
-    return (_FIXED | _USUAL)[name] / 3 ** (
-        int(which) - 1 if which.isdigit() and "level" not in name else 0
-    )
+    harmonic = int(which) if which.isdigit() and "level" not in name else 1
+    return (_FIXED | _USUAL)[name] / 3 ** (harmonic - 1)
 
 
 def fit_modulated(
@@ -330,8 +329,5 @@ def _by_band(
             parts[band], rest = np.split(axes.T @ rest, [int(np.sum(strength > 1))])
     parts[problem.bands[problem.leader]] = rest
     rows = np.vstack([parts[band] for band in problem.bands])
-    return (
-        rows[:, :-1],
-        rows[:, -1],
-        np.repeat(problem.bands, [len(parts[b]) for b in problem.bands]),
-    )
+    counts = [len(parts[band]) for band in problem.bands]
+    return rows[:, :-1], rows[:, -1], np.repeat(problem.bands, counts)

@@ -28,7 +28,6 @@ _CLEARER = 2.0  # times as clear as in all the data, for a time span to be prefe
 _NIGHTLY_POINTS = 10  # a night counts for no more points than this
 _UNITS = np.array([0.03, 0.003, 0.01])  # of the nights' scatter: a fraction, cycles and mag
 
-
 WINDOWS = {2: 0.1, 1: 0.2}
 """For each order in modulation phase, the width in which a band should see the pulsation."""
 
@@ -73,13 +72,13 @@ def _in_span(points: FoldedPoints, first: float, last: float) -> Mask:
     return kept
 
 
-def nights(time: Array) -> Array:
+def nights(time: Array) -> NDArray[np.intp]:
     """Number the nights, cutting runs of points that last longer by day."""
     order = np.argsort(time, kind="stable")
     starts = np.maximum.accumulate(
         np.where(np.diff(time[order], prepend=-np.inf) > NIGHT, time[order], -np.inf)
     )
-    labels = np.empty(len(time))
+    labels = np.empty(len(time), np.intp)
     labels[order] = np.unique(starts + np.floor(time[order] - starts), return_inverse=True)[1]
     return labels
 
@@ -105,17 +104,16 @@ class NightlySums:
     sums: Array
 
     @classmethod
-    def of(cls, star: Star, points: FoldedPoints, night: NDArray[np.intp]) -> "NightlySums":
-        data = points.photometry
+    def of(cls, star: Star, points: FoldedPoints) -> "NightlySums":
+        data, night = points.photometry, nights(points.photometry.time)
         columns, variance = np.ones((len(data), 4)), np.zeros(len(data))
         for band, curve in star.curves.items():
             mine = data.in_band(band)
             phase, mag, err, _ = points.in_band(band)
             columns[mine, 0] = curve(phase) - curve.coefficients[0]
             columns[mine, 1] = harmonics.evaluate(harmonics.derivative(curve.coefficients), phase)
-            columns[mine, 3] = np.clip(
-                mag - curve(phase), -curve.amplitude / 2, curve.amplitude / 2
-            )
+            limit = curve.amplitude / 2
+            columns[mine, 3] = np.clip(mag - curve(phase), -limit, limit)
             variance[mine] = np.fmax(err, ERROR_FLOOR) ** 2 + curve.scatter**2
         count = np.bincount(night)
         weight = np.minimum(1, _NIGHTLY_POINTS / count[night]) / variance
@@ -216,7 +214,7 @@ def find_modulation(star: Star, period: float | None) -> tuple[Modulation, list[
     """
     if star.points is None or star.points.photometry.phased:
         raise InputError("Following a modulation needs points with times, not phases or series.")
-    sums = NightlySums.of(star, star.points, nights(star.points.photometry.time).astype(int))
+    sums = NightlySums.of(star, star.points)
     span = float(np.ptp(star.points.photometry.time))
     if period is None and span < 2 * PERIOD_RANGE[0]:
         raise InputError(f"The data span {span:.1f} d, too short to find a modulation period.")

@@ -2,18 +2,18 @@
 
 Periods are tried on a bounded ``Sample`` of the points. A few nights can be laid side by side under
 many periods, but under few of them do they make a fast rise and a slow decline. So the fit has a
-``ShapePrior``: a Gaussian about the best of a few rough shapes, at any phase. Here coefficients run
-mean, cosines, sines, and the prior's are in units of the curve's standard deviation.
+``ShapePrior``: a Gaussian about the best of a few rough shapes, at any phase.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_ipbw.io.photometry.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import NIGHT, Ephemeris
+from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support.arrays import Array
 
@@ -28,15 +28,13 @@ _REDUNDANT_WITHIN = 0.006  # d; a band needs no more than one point in this time
 _WILDEST = 2.5  # mag from the median, which is more than any pulsator moves
 _ERROR_FLOOR = 0.015  # mag; a light curve does not repeat better than this
 
-
-# The prior on shapes
+# The prior on shapes, in units of the curve's standard deviation
 _PHASES_PER_HARMONIC = 8
 _MEAN_WIDTH = 0.5
 _FIRST_WIDTH = 0.15
 _WIDTH_DECAY = 0.7  # from each harmonic to the next
 _AMPLITUDE_WIDTH = 0.25  # relative; gaps in phase mislead about a band's amplitude
 _LIKENESS = 0.9  # correlation between two bands' departures from the shape
-
 
 # The fit
 ORDER = 10
@@ -89,19 +87,32 @@ class Sample:
     def nights(self) -> int:
         return int(self.night.max()) + 1
 
+    @cached_property
     def nights_of_sources(self) -> Index:
-        """Count the nights on which each source observed."""
+        """The number of nights on which each source observed."""
         visits = np.unique(self.source * self.nights + self.night)
         return np.bincount(visits // self.nights)
+
+    @cached_property
+    def runs(self) -> Index:
+        """A label for each run of nights."""
+        return _label_runs(self.time, _RUN)
 
     def merged(self) -> tuple[Array, Array]:
         """Return all bands as one light curve of unit variance, and its errors."""
         source_mean = np.bincount(self.source, self.mag) / np.bincount(self.source)
         # The mean of a few nights tells the star's phase, not the observer's zero point.
-        offset = np.where(self.nights_of_sources() >= 15, source_mean, 0.0)
+        offset = np.where(self.nights_of_sources >= 15, source_mean, 0.0)
         spread = self.spread[self.band]
         scaled = np.clip((self.mag - offset[self.source]) / spread, -3, 3)
         return scaled, np.hypot(self.sigma / spread, 0.2)  # One shape fits all bands to 20%.
+
+    def observer_offsets(self, residual: Array, weight: Array) -> Array:
+        """Return each point's observer's zero point, trusted as far as their nights allow."""
+        nights = self.nights_of_sources
+        trust = nights / (nights + 2.0) * (len(nights) > len(self.spread))
+        means = np.bincount(self.source, weight * residual) / np.bincount(self.source, weight)
+        return (trust * means)[self.source]
 
 
 def draw_sample(photometry: Photometry, pulsator: Pulsator = DEFAULT) -> Sample | None:
@@ -172,61 +183,60 @@ def _expected_scatter(err: Array) -> Array:
     return np.hypot(np.where(known, np.maximum(err, typical / 2), typical), _ERROR_FLOOR)
 
 
-@cache
-def prior_means(shapes: Shapes, order: int) -> Array:
-    """Return every shape at every phase, one in each column."""
-    harmonic = np.arange(1, order + 1)[:, None]
-    shifts = np.linspace(0, 2 * np.pi, max(_PHASES_PER_HARMONIC * order, 1), endpoint=False)
-    columns = []
+def _at_every_phase(shapes: Shapes, order: int) -> Array:
+    """Return the series of every shape at every phase, one in each column."""
+    k = np.arange(1, order + 1)
+    shifts = np.linspace(0, 1, max(_PHASES_PER_HARMONIC * order, 1), endpoint=False)
+    series = []
     for ratio, lead in shapes:
-        amplitude = harmonic**-1.0 * ratio ** (harmonic - 1)
-        amplitude *= np.sqrt(2) / max(np.linalg.norm(amplitude), 1.0)
-        angle = harmonic * shifts + (harmonic - 1) * lead
-        columns.append(
-            np.vstack([0 * shifts, amplitude * np.sin(angle), amplitude * np.cos(angle)])
-        )
-    return np.hstack(columns)
-
-
-def prior_widths(order: int) -> Array:
-    """Return the standard deviation of each coefficient about a shape."""
-    widths = _FIRST_WIDTH * _WIDTH_DECAY ** np.arange(order)
-    return np.r_[_MEAN_WIDTH, widths, widths]
+        amplitudes = ratio ** (k - 1) / k
+        amplitudes *= np.sqrt(2) / max(np.linalg.norm(amplitudes), 1.0)
+        series.append(harmonics.from_sine_terms(0.0, amplitudes, (k - 1) * lead))
+    return np.vstack([harmonics.shifted(shape, shifts) for shape in series]).T
 
 
 class ShapePrior:
     """The prior for several bands that share a shape and a phase, each with its own ``spread``."""
 
     def __init__(self, shapes: Shapes, spread: Array, order: int) -> None:
+        widths = _FIRST_WIDTH * _WIDTH_DECAY ** (harmonics.harmonic_numbers(order) - 1)
+        widths[0] = _MEAN_WIDTH
         of_bands = np.outer(spread, spread) * (_LIKENESS + (1 - _LIKENESS) * np.eye(len(spread)))
-        self._precision = np.kron(np.linalg.inv(of_bands), np.diag(prior_widths(order) ** -2.0))
-        self._log_determinant = np.linalg.slogdet(self._precision)[1]
-        self._means = np.kron(spread[:, None], prior_means(shapes, order))
+        self._covariance = np.kron(of_bands, np.diag(widths**2))
+        self._precision = np.kron(np.linalg.inv(of_bands), np.diag(widths**-2.0))
+        self._means = np.kron(spread[:, None], _at_every_phase(shapes, order))
         self._pulls = self._precision @ self._means
         self._costs = np.sum(self._pulls * self._means, axis=0)
-        self._of_band = np.repeat(np.eye(len(spread)), 2 * order + 1, axis=0)
+        self._of_band = np.repeat(np.eye(len(spread)), len(widths), axis=0)
 
-    def solve(self, normal: Array, right: Array) -> tuple[Array, Array, float]:
-        """Solve normal equations under the shape that suits them best.
+    def deviances(self, matrix: Array, vector: Array) -> Array:
+        """Return −2 ln of the marginal likelihood under each shape, up to a constant.
 
-        Returns the coefficients, their covariance, and the prior's share of
-        −2 ln of the marginal likelihood.
+        The normal equations may be stacked along leading axes.
         """
-        rights = right[:, None] + self._pulls
-        explained = np.sum(rights * (np.linalg.inv(normal + self._precision) @ rights), axis=0)
-        mean = self._means[:, np.argmin(self._costs - explained)]
+        root = np.linalg.cholesky(matrix + self._precision)
+        whitened = np.linalg.inv(root) @ (vector[..., None] + self._pulls)
+        log_determinant = 2 * np.log(root.diagonal(0, -2, -1)).sum(axis=-1, keepdims=True)
+        return self._costs - np.einsum("...cs,...cs->...s", whitened, whitened) + log_determinant
 
-        # Woodbury's identity widens the prior along each band's amplitude.
+    def solve(self, matrix: Array, vector: Array) -> tuple[Array, Array, float]:
+        """Solve normal equations under the shape that suits them best, with its amplitudes loose.
+
+        Returns the coefficients, their covariance, and the prior's share of the deviance.
+        """
+        mean = self._means[:, self.deviances(matrix, vector).argmin()]
         amplitudes = _AMPLITUDE_WIDTH * mean[:, None] * self._of_band
-        pulled = self._precision @ amplitudes
-        core = np.eye(amplitudes.shape[1]) + amplitudes.T @ pulled
-        precision = self._precision - pulled @ np.linalg.solve(core, pulled.T)
+        prior = self._covariance + amplitudes @ amplitudes.T
+        narrowing = np.eye(len(mean)) + prior @ matrix
+        covariance = np.linalg.solve(narrowing, prior)
+        coefficients = mean + covariance @ (vector - matrix @ mean)
+        departure = (coefficients - mean) @ (vector - matrix @ coefficients)  # its χ² in the prior
+        return coefficients, covariance, float(departure + np.linalg.slogdet(narrowing)[1])
 
-        covariance = np.linalg.inv(normal + precision)
-        departure = covariance @ (right - normal @ mean)
-        narrowing = np.linalg.slogdet(core)[1] - np.linalg.slogdet(covariance)[1]
-        penalty = departure @ precision @ departure + narrowing - self._log_determinant
-        return mean + departure, covariance, float(penalty)
+
+@lru_cache(maxsize=4)
+def _prior(sample: Sample, order: int) -> ShapePrior:
+    return ShapePrior(sample.pulsator.search_shapes, sample.spread, order)
 
 
 @dataclass(frozen=True)
@@ -243,8 +253,6 @@ class Fold:
         How many points it takes to make one independent point.
     single_peaked
         Whether the first harmonic is the strongest, which it is not at twice the true period.
-    period_err
-        In days, if it was asked for.
     """
 
     ephemeris: Ephemeris
@@ -252,7 +260,6 @@ class Fold:
     scatter: float
     redundancy: float
     single_peaked: bool
-    period_err: float | None = None
 
     def lead_over(self, other: "Fold") -> float:
         """Return the evidence for this fold against another, as a difference in χ²."""
@@ -266,20 +273,17 @@ def fold(
 
     The bands' shapes are tied by a Gaussian prior, so that a sparse band can lean on the others.
     With ``free`` = 1 the period is adjusted too, and with 2 also its rate of change. With
-    ``error`` the period's error is found.
+    ``error`` the ephemeris gets the period's error.
     """
-    prior = ShapePrior(sample.pulsator.search_shapes, sample.spread, order)
-    observers = _ObserverOffsets(sample)
-    noise = _Noise(sample)
-    mag = sample.mag
-    design = _design(sample, ephemeris, order)
-    deviance = np.inf
+    prior, noise, design = _prior(sample, order), _Noise(sample), _design(sample, ephemeris, order)
+    mag, deviance = sample.mag, np.inf
 
     for step in range(_MOST_STEPS):
         weighted = noise.weigh(design).T
         coefficients, covariance, occam = prior.solve(weighted @ design, weighted @ mag)
-        model, slope = design @ coefficients, design @ _derivative(coefficients, order)
-        mag = sample.mag - observers.estimate(sample.mag - model, noise.weight)
+        series = coefficients.reshape(len(sample.spread), -1)
+        model, slope = design @ coefficients, design @ harmonics.derivative(series).ravel()
+        mag = sample.mag - sample.observer_offsets(sample.mag - model, noise.weight)
         residual = mag - model
         previous, deviance = deviance, noise.update(residual, slope) + occam
         if abs(previous - deviance) < 0.2 + 1e-3 * len(sample) or step == _MOST_STEPS - 1:
@@ -292,23 +296,15 @@ def fold(
             ephemeris = _shifted(ephemeris, shifts, reach)
             design = _design(sample, ephemeris, order)
 
-    power = (coefficients.reshape(len(sample.spread), -1)[:, 1:] ** 2).sum(axis=0)
-    strengths = power[:order] + power[order:]
+    strengths = np.sum(harmonics.sine_terms(series)[0] ** 2, axis=0)
     redundancy = _redundancy(sample, noise.weigh(residual[:, None])[:, 0], slope)
-    period_err = None
     if error:
         levers, reach = _levers(sample, ephemeris, slope, 2 if ephemeris.rate else 1)
         unique = noise.weigh(levers - design @ (covariance @ (weighted @ levers))).T
         cycles = _shift_error(sample, unique, levers, residual, redundancy)
-        period_err = ephemeris.period * cycles / reach
-    return Fold(
-        ephemeris,
-        float(deviance),
-        noise.scale,
-        redundancy,
-        single_peaked=bool(order and strengths.argmax() == 0),
-        period_err=period_err,
-    )
+        ephemeris = replace(ephemeris, period_err=ephemeris.period * cycles / reach)
+    single_peaked = bool(order and strengths.argmax() == 0)
+    return Fold(ephemeris, float(deviance), noise.scale, redundancy, single_peaked)
 
 
 def _levers(sample: Sample, ephemeris: Ephemeris, slope: Array, count: int) -> tuple[Array, float]:
@@ -330,7 +326,8 @@ def _shift_error(
     pulls = np.bincount(sample.night, (inverse @ unique)[0] * residual)
     variance = inverse[0, 0] * redundancy
     if sample.nights >= _MANY_NIGHTS:
-        fitted = min(len(sample.spread) * (2 * ORDER + 1) / len(sample), 0.5)  # of the freedom
+        unknowns = len(sample.spread) * harmonics.size(ORDER)
+        fitted = min(unknowns / len(sample), 0.5)  # of the freedom
         measured = pulls.var(ddof=1) * len(pulls) / (1 - fitted) ** 2
         variance = measured if fitted < 0.5 else max(measured, variance)
     return float(np.sqrt(variance + pulls.sum() ** 2))
@@ -385,34 +382,12 @@ class _Noise:
         return np.add.reduceat(values, self._starts)
 
 
-class _ObserverOffsets:
-    """Each observer's zero point in each band, trusted as far as their nights allow."""
-
-    def __init__(self, sample: Sample) -> None:
-        nights = sample.nights_of_sources()
-        self._source = sample.source
-        self._trust = nights / (nights + 2.0) * (len(nights) > len(sample.spread))
-
-    def estimate(self, residual: Array, weight: Array) -> Array:
-        """Return the offset of each point."""
-        means = np.bincount(self._source, weight * residual) / np.bincount(self._source, weight)
-        return (self._trust * means)[self._source]
-
-
 def _design(sample: Sample, ephemeris: Ephemeris, order: int) -> Array:
-    """Return the design matrix: a mean, cosines and sines for each band in turn."""
-    turn = np.exp(2j * np.pi * (ephemeris.cycles(sample.time) % 1))
-    waves = np.vander(turn, order + 1, increasing=True)
-    design = np.zeros((len(sample), len(sample.spread), 2 * order + 1))
-    design[np.arange(len(sample)), sample.band] = np.hstack([waves.real, waves.imag[:, 1:]])
+    """Return the design matrix, with a series for each band in turn."""
+    design = np.zeros((len(sample), len(sample.spread), harmonics.size(order)))
+    phase = ephemeris.cycles(sample.time) % 1
+    design[np.arange(len(sample)), sample.band] = harmonics.basis(phase, order)
     return design.reshape(len(sample), -1)
-
-
-def _derivative(coefficients: Array, order: int) -> Array:
-    """Return the coefficients of the series' derivative with respect to phase."""
-    mean, cosines, sines = np.split(coefficients.reshape(-1, 2 * order + 1), [1, order + 1], axis=1)
-    rate = 2 * np.pi * np.arange(1, order + 1)
-    return np.hstack([0 * mean, rate * sines, -rate * cosines]).ravel()
 
 
 def _shifted(ephemeris: Ephemeris, shifts: Array, reach: float) -> Ephemeris:
@@ -431,8 +406,7 @@ def _redundancy(sample: Sample, pull: Array, slope: Array) -> float:
     This is the design effect of cluster sampling, for errors in brightness that last a night,
     and for errors in timing that last a night or a run.
     """
-    runs = _label_runs(sample.time, _RUN)
-    clustered = ((sample.night, pull), (sample.night, pull * slope), (runs, pull * slope))
+    clustered = ((sample.night, pull), (sample.night, pull * slope), (sample.runs, pull * slope))
     effects = [
         np.sum(np.bincount(labels, score) ** 2) / (score @ score)
         for labels, score in clustered

@@ -4,7 +4,7 @@ The blind search narrows in three steps: a periodogram, a quick multi-harmonic `
 frequencies, and a full ``fold`` at a few of those.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
@@ -12,15 +12,8 @@ import numpy as np
 
 from bayes_ipbw.io.photometry.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris, cycle_count
-from bayes_ipbw.lightcurves.period_fit import (
-    Fold,
-    Index,
-    Sample,
-    draw_sample,
-    fold,
-    prior_means,
-    prior_widths,
-)
+from bayes_ipbw.lightcurves.period_fit import Fold, Index, Sample, ShapePrior, draw_sample, fold
+from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support.arrays import Array, as_float
 from bayes_ipbw.support.messages import InputError, Notice, warn
@@ -43,7 +36,6 @@ _DRIFT_POWER = 1.5  # of longer periods: brighter stars evolve faster
 _DECADES = 7000.0  # d
 _WIDEST_BEND = 4.0  # cycles, over decades; one cycle otherwise
 _DAYS_PER_MYR = 365.25e6
-
 
 # The blind search
 _SLOWEST = 0.01  # cycles/d; slow variables are searched too, or their aliases would pass
@@ -76,7 +68,7 @@ def find_period(
     Raises `InputError` if there is none; warns with ``period-alias`` if another is nearly as good.
     """
     sample = _searchable(photometry, pulsator)
-    folds = candidate_folds(sample)
+    folds = _candidate_folds(sample)
     low, high = pulsator.search_periods
     best = next((fit for fit in folds if low <= fit.ephemeris.period <= high), None)
     outside = folds and (best is None or folds[0].lead_over(best) > _CLEAR_LEAD)
@@ -96,8 +88,7 @@ def find_period(
             "are in days and that the data cover several cycles, or give the period with --period."
         )
     notices = _alias_notices(best, folds) + _drift_notices(sample, best, final)
-    error = fold(sample, final.ephemeris, error=True).period_err
-    return PeriodSolution(replace(final.ephemeris, period_err=error), "searched", notices)
+    return PeriodSolution(fold(sample, final.ephemeris, error=True).ephemeris, "searched", notices)
 
 
 def refine_period(
@@ -252,7 +243,7 @@ def _drift_notices(sample: Sample, steady: Fold, final: Fold) -> tuple[Notice, .
     return (warn("period-drift", finding),)
 
 
-def candidate_folds(sample: Sample) -> list[Fold]:
+def _candidate_folds(sample: Sample) -> list[Fold]:
     """Return fits at the most promising periods and at the aliases of the best, best first."""
     step = min(1 / (_OVERSAMPLING * sample.span), _NEIGHBOURHOOD / 4)
     slowest = min(_SLOWEST, 0.8 / sample.pulsator.search_periods[1])
@@ -318,10 +309,7 @@ def scan(sample: Sample, periods: Array, rates: Array | float = 0.0) -> Array:
     value, error = sample.merged()
     data = (value / error).astype(np.float32)
     root_weight = (1 / error).astype(np.float32)
-    precision = np.diag(prior_widths(_SCAN_ORDER) ** -2.0)
-    means = prior_means(sample.pulsator.search_shapes, _SCAN_ORDER)
-    pull = precision @ means
-    cost = np.sum(pull * means, axis=0)
+    prior = ShapePrior(sample.pulsator.search_shapes, np.ones(1), _SCAN_ORDER)
     periods, rates = np.broadcast_arrays(periods, rates)
 
     deviance = np.empty(len(periods))
@@ -329,15 +317,14 @@ def scan(sample: Sample, periods: Array, rates: Array | float = 0.0) -> Array:
         block = slice(start, start + _BLOCK)
         cycles = cycle_count(sample.time - sample.epoch, periods[block, None], rates[block, None])
         design = _waves(cycles) * root_weight
-        root = np.linalg.cholesky(design @ design.mT + precision)
-        whitened = np.linalg.inv(root) @ ((design @ data)[..., None] + pull)
-        misfit = cost - np.einsum("tcs,tcs->ts", whitened, whitened)
-        deviance[block] = misfit.min(axis=1) + 2 * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
+        deviance[block] = prior.deviances(design @ design.mT, design @ data).min(axis=1)
     return deviance
 
 
 def _waves(cycles: Array) -> np.ndarray:
-    """Return 1, the cosines and the sines in single precision: shape (trials, terms, points)."""
+    """Return `harmonics.basis` in single precision, for speed: shape (trials, terms, points)."""
     angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     angles = angle[:, None] * np.arange(1, _SCAN_ORDER + 1, dtype=np.float32)[:, None]
-    return np.concatenate([np.ones_like(angle)[:, None], np.cos(angles), np.sin(angles)], axis=1)
+    waves = np.ones((len(cycles), harmonics.size(_SCAN_ORDER), cycles.shape[1]), np.float32)
+    waves[:, 1::2], waves[:, 2::2] = np.cos(angles), np.sin(angles)
+    return waves

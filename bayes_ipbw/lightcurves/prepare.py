@@ -1,30 +1,33 @@
-"""From points to a star: find the period, fit the curves, and look at them."""
+"""From points to a star: find the period, fit the curves, look at them, and fill in [Fe/H]."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayes_ipbw.io.photometry.points import Photometry
-from bayes_ipbw.lightcurves import classify, metallicity, quality
+from bayes_ipbw.lightcurves import quality
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris, phase_error
-from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD, BandCurve, fit_curves
+from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD, BandCurve, SparseBand, fit_curves
 from bayes_ipbw.lightcurves.period_search import (
     FEWEST_POINTS,
     PeriodSolution,
     find_period,
     refine_period,
 )
-from bayes_ipbw.lightcurves.sparse import SparseBand
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.physics.passbands import PASSBANDS
+from bayes_ipbw.physics.passbands import PASSBANDS, nearest_band
 from bayes_ipbw.pulsators import Pulsator, choice
+from bayes_ipbw.pulsators.pulsator import MetallicityRelation
 from bayes_ipbw.support.arrays import as_float
 from bayes_ipbw.support.messages import InputError, Notice, warn
 from bayes_ipbw.support.threads import single_threaded
 
 DEFAULT_FEH_ERR = 0.15
 """dex, typical of spectroscopic values from mixed sources."""
+
+EXTRA_FEH_ERR = 0.35
+"""dex, added in quadrature for a modulated star, or a band that only resembles a relation's."""
 
 
 def default_ebv_err(ebv: float) -> float:
@@ -92,43 +95,36 @@ def build_star(source: Source, known: StarInputs) -> Star:
         if known.period is None:
             raise InputError("Fourier series need --period, or a period in the file.")
         star = Star(known.period, source.data, pulsator=choice.by_period(classes, known.period))
-        star = _phased_from_rise(replace(star, pulsator=classify.by_shape(star, classes)))
-    quality.require_class(star)
-    return with_known(_with_means(classify.check_class(star, classes), source), known)
+        star = _phased_from_rise(replace(star, pulsator=_class_by_shape(star, classes)))
+    return _with_known(_with_means(quality.check_class(star, classes), source), known)
 
 
-def _with_means(star: Star, source: Source) -> Star:
-    """Add the catalogue's means. One in a band with points is likely made of those points."""
-    new = {b: SparseBand.of_mean(*mean) for b, mean in source.means.items() if b not in star.bands}
+def _from_points(points: Photometry, period: float | None, classes: choice.Classes) -> Star:
+    solution = _solve_period(quality.well_sampled(points), period, classes)
+    star = _fold(points, solution, choice.by_period(classes, period or solution.ephemeris.period))
+    if solution.origin != "searched" and quality.fold_is_suspect(star):
+        star = _second_opinion(star, points)
+    # Only now, since a wrong period blurs the shape.
+    if (shaped := _class_by_shape(star, classes)).key != star.pulsator.key:
+        final = replace(solution, ephemeris=star.ephemeris or solution.ephemeris)
+        refolded = _fold(points, final, shaped)
+        star = replace(refolded, period_origin=star.period_origin, notices=star.notices)
+    notices = quality.check_points(star, classes)
     log = [
-        f"The mean in {band} is "
-        + ("used." if band in new else "not used, as the band has points.")
-        for band in source.means
+        f"{band}: Fourier order {curve.order} on {curve.points} points, {curve.clipped} outliers "
+        f"set aside, excess scatter {curve.scatter:.3f} mag."
+        for band, curve in star.curves.items()
     ]
-    star = replace(star, name=source.name, sparse=star.sparse | new)
-    notices = (*source.notices, *star.notices, *quality.check_sparse(star))
-    return replace(star, log=(*source.log, *star.log, *log), notices=notices)
-
-
-def with_known(star: Star, known: StarInputs) -> Star:
-    """Return the star with its [Fe/H] and reddening, estimating the first if need be."""
-    notices: list[Notice] = []
-    if known.feh is None:
-        feh, notices = metallicity.photometric_metallicity(star)
-    else:
-        feh = metallicity.Metallicity(known.feh, DEFAULT_FEH_ERR, "given")
-    ebv_err = known.ebv_err
-    if known.ebv is not None and ebv_err is None:
-        ebv_err = default_ebv_err(known.ebv)
-    return replace(
-        star,
-        feh=feh.value,
-        feh_err=feh.error if known.feh_err is None else known.feh_err,
-        feh_origin=feh.origin,
-        ebv=known.ebv,
-        ebv_err=ebv_err,
-        notices=(*star.notices, *notices),
-    )
+    log += [
+        f"{band}: {points.in_band(band).sum()} points, too few or too close in phase for a curve; "
+        "they are held against the model's own."
+        for band in star.sparse
+    ]
+    if star.period_origin != "given":
+        log.append(f"Period {star.period:.8f} d ({star.period_origin}).")
+    if star.ephemeris and star.ephemeris.rate:
+        log.append(f"The period changes steadily, at dP/dt = {star.ephemeris.rate:+.2g}.")
+    return replace(star, log=tuple(log), notices=(*points.notices, *star.notices, *notices))
 
 
 def _optical(points: Photometry) -> Photometry:
@@ -142,7 +138,7 @@ def _optical(points: Photometry) -> Photometry:
     return points.select(keep) if keep.sum() >= max(FEWEST_POINTS, len(points) / 10) else points
 
 
-def solve_period(
+def _solve_period(
     points: Photometry, period: float | None, classes: choice.Classes
 ) -> PeriodSolution:
     """Return the ephemeris: searched for, or the given one refined if need be."""
@@ -167,12 +163,12 @@ def _fold(points: Photometry, solution: PeriodSolution, pulsator: Pulsator) -> S
         binned = SparseBand.of_points(phase[mine], points.mag[mine], points.err[mine])
         sparse[band] = replace(binned, offset_err=offset_err, slip=slip)
     points, phase = points.select(covering), phase[covering]
-    fit = fit_curves(points, phase, pulsator)
+    curves, offset, used = fit_curves(points, phase, pulsator)
     star = Star(
         solution.ephemeris.period,
-        fit.curves,
+        curves,
         period_origin=solution.origin,
-        points=FoldedPoints(points, phase, fit.offset, fit.used),
+        points=FoldedPoints(points, phase, offset, used),
         ephemeris=None if points.phased else solution.ephemeris,
         notices=solution.notices,
         pulsator=pulsator.at(solution.ephemeris.period),
@@ -188,10 +184,7 @@ def _second_opinion(star: Star, everything: Photometry) -> Star:
         rival = _fold(everything, searched, star.pulsator)
     except InputError:
         return star
-    assert star.points is not None
-    assert rival.points is not None
-    given = np.hypot(*quality.best_fold(star, star.points))
-    if np.hypot(*quality.best_fold(rival, rival.points)) > 0.6 * given:
+    if np.hypot(*quality.best_fold(rival)) > 0.6 * np.hypot(*quality.best_fold(star)):
         return star
     cause = (
         f"The period {star.period:.7g} d does not phase the data, and {rival.period:.7g} d does."
@@ -202,37 +195,8 @@ def _second_opinion(star: Star, everything: Photometry) -> Star:
     return replace(rival, period_origin="refined", notices=(*rival.notices, notice))
 
 
-def _from_points(points: Photometry, period: float | None, classes: choice.Classes) -> Star:
-    solution = solve_period(quality.well_sampled(points), period, classes)
-    star = _fold(points, solution, choice.by_period(classes, period or solution.ephemeris.period))
-    assert star.points is not None
-    if solution.origin != "searched" and quality.fold_is_suspect(star, star.points):
-        star = _second_opinion(star, points)
-    # Only now, since a wrong period blurs the shape.
-    if (shaped := classify.by_shape(star, classes)).key != star.pulsator.key:
-        final = replace(solution, ephemeris=star.ephemeris or solution.ephemeris)
-        refolded = _fold(points, final, shaped)
-        star = replace(refolded, period_origin=star.period_origin, notices=star.notices)
-    assert star.points is not None
-    notices = quality.check_coverage(star, star.points)
-    notices += classify.check_single_mode(star, star.points, classes)
-    notices += quality.check_fold(star, star.points)
-    notices += quality.check_modulation(star, star.points)
-    log = [
-        f"{band}: Fourier order {curve.order} on {curve.points} points, {curve.clipped} outliers "
-        f"set aside, excess scatter {curve.scatter:.3f} mag."
-        for band, curve in star.curves.items()
-    ]
-    log += [
-        f"{band}: {points.in_band(band).sum()} points, too few or too close in phase for a curve; "
-        "they are held against the model's own."
-        for band in star.sparse
-    ]
-    if star.period_origin != "given":
-        log.append(f"Period {star.period:.8f} d ({star.period_origin}).")
-    if star.ephemeris and star.ephemeris.rate:
-        log.append(f"The period changes steadily, at dP/dt = {star.ephemeris.rate:+.2g}.")
-    return replace(star, log=tuple(log), notices=(*points.notices, *star.notices, *notices))
+def _class_by_shape(star: Star, classes: choice.Classes) -> Pulsator:
+    return choice.by_shape(classes, star.pulsator, star.period, quality.shape_of(star))
 
 
 def _phased_from_rise(star: Star) -> Star:
@@ -242,3 +206,92 @@ def _phased_from_rise(star: Star) -> Star:
     curves = {band: curve.rephased(origin) for band, curve in star.curves.items()}
     sparse = {b: replace(s, phase=np.mod(s.phase - origin, 1)) for b, s in star.sparse.items()}
     return replace(star, curves=curves, points=points, sparse=sparse, phase_origin=origin)
+
+
+def _with_means(star: Star, source: Source) -> Star:
+    """Add the catalogue's means. One in a band with points is likely made of those points."""
+    new = {b: SparseBand.of_mean(*mean) for b, mean in source.means.items() if b not in star.bands}
+    log = [
+        f"The mean in {band} is "
+        + ("used." if band in new else "not used, as the band has points.")
+        for band in source.means
+    ]
+    star = replace(star, name=source.name, sparse=star.sparse | new)
+    notices = (*source.notices, *star.notices, *quality.check_sparse(star))
+    return replace(star, log=(*source.log, *star.log, *log), notices=notices)
+
+
+def _with_known(star: Star, known: StarInputs) -> Star:
+    """Return the star with its [Fe/H] and reddening, estimating the first if need be."""
+    notices: list[Notice] = []
+    if known.feh is None:
+        feh, notices = photometric_metallicity(star)
+    else:
+        feh = Metallicity(known.feh, DEFAULT_FEH_ERR, "given")
+    ebv_err = known.ebv_err
+    if known.ebv is not None and ebv_err is None:
+        ebv_err = default_ebv_err(known.ebv)
+    return replace(
+        star,
+        feh=feh.value,
+        feh_err=feh.error if known.feh_err is None else known.feh_err,
+        feh_origin=feh.origin,
+        ebv=known.ebv,
+        ebv_err=ebv_err,
+        notices=(*star.notices, *notices),
+    )
+
+
+@dataclass(frozen=True)
+class Metallicity:
+    """An estimate of [Fe/H], and where it comes from."""
+
+    value: float
+    error: float
+    origin: str
+
+
+def photometric_metallicity(star: Star) -> tuple[Metallicity, list[Notice]]:
+    """Estimate [Fe/H] from the relation that gives it best."""
+    pulsator = star.pulsator
+    estimates = [e for relation in pulsator.metallicity_relations if (e := _feh_by(relation, star))]
+    if not estimates:
+        guess = Metallicity(*pulsator.typical_feh, f"the spread of Galactic {pulsator.name} stars")
+        bands = " or ".join(relation.band for relation in pulsator.metallicity_relations)
+        cause = (
+            f"No band is near {bands}" if bands else f"The curve of {pulsator.a_star} says little"
+        )
+        finding = f"{cause}, so [Fe/H] is a guess of {guess.value} ± {guess.error}."
+        return guess, [warn("feh-unknown", finding)]
+
+    best = min(estimates, key=lambda estimate: estimate.error)
+    modulated = quality.may_be_modulated(star)
+    error = float(np.hypot(best.error, EXTRA_FEH_ERR * modulated))
+    value = float(np.clip(best.value, *pulsator.plausible_feh))
+    finding = (
+        f"[Fe/H] = {value:.2f} ± {error:.2f} comes from {best.origin}, on the high-dispersion "
+        f"scale of {pulsator.metallicity_relations[0].source}."
+    )
+    notices = [warn("feh-photometric", finding)]
+    if modulated:
+        finding = "The shape of a modulated curve misleads on [Fe/H], so its error is widened."
+        notices.append(warn("feh-modulated", finding))
+    if value != best.value:
+        finding = (
+            f"The curve's shape gives [Fe/H] = {best.value:.1f}, which {pulsator.name} stars do "
+            f"not have. {value} is used."
+        )
+        notices.append(warn("feh-implausible", finding))
+    return Metallicity(value, error, best.origin), notices
+
+
+def _feh_by(relation: MetallicityRelation, star: Star) -> Metallicity | None:
+    band = nearest_band(tuple(star.curves), relation.band)
+    curve = star.curves[band]
+    known = band in PASSBANDS and curve.order >= 3
+    if not known or abs(PASSBANDS[band].wavelength - PASSBANDS[relation.band].wavelength) > 0.11:
+        return None
+    values = relation.feh(np.vstack([curve.coefficients, curve.draws()]), star.period)
+    terms = [relation.scatter, values[1:].std(), EXTRA_FEH_ERR * (band != relation.band)]
+    origin = f"the shape of the {band} curve ({relation.source})"
+    return Metallicity(float(values[0]), float(np.linalg.norm(terms)), origin)

@@ -27,11 +27,12 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 FEH_MARGIN = 0.5  # dex past the grid's edge, within which the edge stands in
 ALPHA_RANGE = (-0.2, 0.6)  # The models have 0 and 0.4; the line through them is continued.
 
-
 # The fine mesh follows the splines of the shipped grids to 5e-5 mag rms, 1e-3 mag at worst.
 _LOG_TEFF_STEP = 0.002
 _LOGG_STEP = 0.08
 _MOST_CELLS = 256
+
+_ARRAYS = ("feh", "teff", "logg", "corrections", "alpha_terms", "lowest_logg")
 
 
 def alpha_coordinates(feh: Array, teff: Array, logg: Array) -> tuple[Array, Array, Array]:
@@ -85,9 +86,8 @@ class Atmospheres:
     def checksum(self) -> str:
         """The SHA-256 of the passbands and of every number in the grid."""
         digest = hashlib.sha256(json.dumps([band.to_dict() for band in self.passbands]).encode())
-        nodes = (self.feh, self.teff, self.logg)
-        for array in (*nodes, self.corrections, self.alpha_terms, self.lowest_logg):
-            if array is not None:
+        for name in _ARRAYS:
+            if (array := getattr(self, name)) is not None:
                 # Adding zero removes the sign of −0.0, which not every JSON tool keeps.
                 digest.update(str(array.shape).encode() + (array + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
@@ -137,27 +137,19 @@ class Atmospheres:
 
         The arguments broadcast against each other, and must lie inside the grid.
         """
-        grid = self._at_alpha(band, alpha)
-        teff, logg, feh = np.broadcast_arrays(
-            self._inside("T_eff", teff, self.teff),
-            self._inside("log g", logg, self.logg),
-            self._inside("[Fe/H]", feh, self.feh),
-        )
-        if (lacking := self.lacks_model(teff, logg)).any():
+        feh, teff, logg = np.broadcast_arrays(feh, teff, logg)
+        outside = self.lacks_model(teff, logg)
+        for values, nodes in ((feh, self.feh), (teff, self.teff), (logg, self.logg)):
+            outside = outside | (values != np.clip(values, nodes[0], nodes[-1]))
+        if outside.any():
             raise InputError(
-                f"The {self.name} atmosphere grid has no model at T_eff = {teff[lacking][0]:g} "
-                f"and log g = {logg[lacking][0]:g}."
+                f"The {self.name} atmosphere grid has no model at T_eff = {teff[outside][0]:g}, "
+                f"log g = {logg[outside][0]:g} and [Fe/H] = {feh[outside][0]:g}."
             )
-        at_each_feh = np.einsum(
-            "nt,ftg,ng->nf",
-            spline_weights(self.teff, teff.ravel()),
-            grid,
-            spline_weights(self.logg, logg.ravel()),
-            optimize=True,
-        )
-        cell, fraction = bracket(self.feh, feh.ravel())
-        below, above = (at_each_feh[np.arange(feh.size), cell + step] for step in (0, 1))
-        return (below + fraction * (above - below)).reshape(feh.shape)[()]
+        linear = np.array([np.interp(feh, self.feh, node) for node in np.eye(len(self.feh))])
+        cubic = spline_weights(self.teff, teff), spline_weights(self.logg, logg)
+        grid = self._at_alpha(band, alpha)
+        return np.einsum("f...,...t,...g,ftg->...", linear, *cubic, grid, optimize=True)[()]
 
     def lookup(self, bands: tuple[str, ...], alpha: float = 0.0) -> "Lookup":
         """Return the fast interpolator for some bands, in that order."""
@@ -184,18 +176,9 @@ class Atmospheres:
         """Rebuild a grid from `to_dict`, and verify its checksum."""
         check_format(document.get("format"), FORMAT, "The atmosphere grid")
         try:
-            alpha_terms, lowest_logg = document["alpha_terms"], document.get("lowest_logg")
-            grid = cls(
-                name=document["name"],
-                passbands=tuple(Passband(**band) for band in document["passbands"]),
-                feh=_constant(document["feh"]),
-                teff=_constant(document["teff"]),
-                logg=_constant(document["logg"]),
-                corrections=_constant(document["corrections"]),
-                alpha_terms=None if alpha_terms is None else _constant(alpha_terms),
-                provenance=document["provenance"],
-                lowest_logg=None if lowest_logg is None else _constant(lowest_logg),
-            )
+            arrays = {n: _constant(document[n]) for n in _ARRAYS if document.get(n) is not None}
+            passbands = tuple(Passband(**band) for band in document["passbands"])
+            grid = cls(document["name"], passbands, provenance=document["provenance"], **arrays)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"The stored atmosphere grid is damaged ({error!r}). "
@@ -216,16 +199,6 @@ class Atmospheres:
                 "another with --grid."
             )
         return self.bands.index(band)
-
-    def _inside(self, what: str, values: ArrayLike, nodes: Array) -> Array:
-        array = np.asarray(values, dtype=float)
-        outside = array[~((array >= nodes[0]) & (array <= nodes[-1]))]
-        if outside.size:
-            raise InputError(
-                f"{what} = {outside[0]:g} is outside the {self.name} atmosphere grid, "
-                f"which covers {nodes[0]:g} to {nodes[-1]:g}."
-            )
-        return array
 
     def _at_alpha(self, band: str, alpha: float) -> Array:
         """Return one band's BC at the nodes, for an [α/Fe]."""
@@ -277,12 +250,6 @@ def spline_weights(nodes: Array, points: Array) -> Array:
     return CubicSpline(nodes, np.eye(len(nodes)))(points)
 
 
-def bracket(nodes: Array, points: Array) -> tuple[NDArray[np.intp], Array]:
-    """Return the interval that holds each point and the place within it, clamped to the ends."""
-    last = len(nodes) - 1
-    return _split(np.interp(points, nodes, np.arange(last + 1.0)), last)
-
-
 def _split(position: Array, cells: int) -> tuple[NDArray[np.intp], Array]:
     """Split a position, in cells, into a cell and a fraction. NaN counts as the lower edge."""
     inside = np.fmin(np.fmax(position, 0.0), cells * (1 - 1e-15))
@@ -322,7 +289,6 @@ class Lookup:
     def __init__(self, teff: Array, logg: Array, feh: Array, corrections: Array) -> None:
         self._nodes_and_values = (teff, logg, feh, corrections)
         self._feh = feh
-        self._bands = len(corrections)
         self._log_teff = _Axis(np.log10(teff[0]), np.log10(teff[-1]), _LOG_TEFF_STEP)
         self._logg = _Axis(logg[0], logg[-1], _LOGG_STEP)
         self.log_teff_range = (self._log_teff.low, self._log_teff.high)
@@ -338,7 +304,7 @@ class Lookup:
         for axis in (2, 3, 1):
             corner = (slice(None),) * axis + (slice(-1),)
             terms = [term[corner] for term in terms] + [np.diff(term, axis=axis) for term in terms]
-        self._terms = np.stack(terms).reshape(8 * self._bands, -1)
+        self._terms = np.stack(terms).reshape(8 * len(corrections), -1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the small grid, not the fine mesh."""
@@ -349,31 +315,19 @@ class Lookup:
 
         ``log_teff`` and ``logg`` have shape (walkers, phases), and ``feh`` (walkers,).
         """
-        value, rise, fraction = self._line_in_teff(log_teff, logg, feh)
-        result = rise * fraction
-        result += value
-        return result
-
-    def teff_slope(self, log_teff: Array, logg: Array, feh: Array) -> Array:
-        """Return dBC/dlog10(T_eff), shape (bands, walkers, phases); zero beyond the edges."""
-        _, rise, _ = self._line_in_teff(log_teff, logg, feh)
-        inside = (log_teff >= self._log_teff.low) & (log_teff <= self._log_teff.high)
-        return rise * (inside * self._log_teff.scale)
-
-    def _line_in_teff(self, log_teff: Array, logg: Array, feh: Array) -> tuple[Array, Array, Array]:
-        """Return BC at the cool side of each cell, its rise across it, and the place in it."""
         teff_cell, teff_fraction = self._log_teff.locate(log_teff)
         logg_cell, logg_fraction = self._logg.locate(logg)
-        feh_cell, feh_fraction = bracket(self._feh, feh)
+        steps = np.arange(len(self._feh))  # These nodes need not be evenly spaced.
+        feh_cell, feh_fraction = _split(np.interp(feh, self._feh, steps), len(steps) - 1)
         cell = (teff_cell + feh_cell[:, None] * self._log_teff.cells) * self._logg.cells + logg_cell
 
         terms = self._terms.take(cell, axis=1, mode="clip")
-        for fraction in (feh_fraction[:, None], logg_fraction):
+        for fraction in (feh_fraction[:, None], logg_fraction, teff_fraction):
             half = len(terms) // 2
             terms[half:] *= fraction
             terms[:half] += terms[half:]
             terms = terms[:half]
-        return terms[: self._bands], terms[self._bands :], teff_fraction
+        return terms
 
 
 @lru_cache(maxsize=8)

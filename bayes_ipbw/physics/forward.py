@@ -12,7 +12,7 @@ import numpy as np
 from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.physics.atmospheres import Atmospheres
 from bayes_ipbw.physics.harmonics import ORDER, PHASES
-from bayes_ipbw.physics.passbands import STANDARD_TEFF
+from bayes_ipbw.physics.passbands import STANDARD_R_V, STANDARD_TEFF
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR, TEMPLATE_ORDER
 from bayes_ipbw.support.arrays import Array, Mask
 
@@ -44,7 +44,7 @@ Values = Mapping[str, Array]
 ``feh``, ``ebv``
     [Fe/H] and E(B−V).
 ``teff_offset``, ``bc_offset``, ``pulsation_offset``
-    True minus tabulated log T_eff, bolometric correction, and log M of Eq. 2.
+    True minus the grid's log T_eff and bolometric correction, and true minus Eq. 2's log M.
 """
 
 NEUTRAL = {
@@ -103,7 +103,7 @@ class ForwardModel:
         equation: relations.PulsationEquation,
         *,
         alpha: float = 0.0,
-        r_v: float = 3.1,
+        r_v: float = STANDARD_R_V,
         teff: float = STANDARD_TEFF,
         lowest_logg: float = -np.inf,
     ) -> None:
@@ -172,17 +172,16 @@ class ForwardModel:
         excess = gravity - floor
         return _log10(floor + 0.5 * (excess + np.sqrt(excess**2 + floor**2)))
 
-    def table_log_teff(self, values: Values, pulsation: Pulsation) -> Array:
+    def _grid_log_teff(self, values: Values, pulsation: Pulsation) -> Array:
         """Return log T_eff on the atmosphere grid's own temperature scale."""
         return pulsation.log_teff - values["teff_offset"][:, None]
 
-    def off_table(self, values: Values, pulsation: Pulsation | None = None) -> dict[str, Mask]:
+    def off_grid(self, values: Values, pulsation: Pulsation) -> dict[str, Mask]:
         """Return, for each edge that the first walker passes, where among ``PHASES`` it does.
 
         The keys are "too cool", "too hot", "gravity too high", "gravity too low" and "no model".
         """
-        pulsation = pulsation or self.pulsation(values)
-        log_teff, logg = self.table_log_teff(values, pulsation)[0], pulsation.logg[0]
+        log_teff, logg = self._grid_log_teff(values, pulsation)[0], pulsation.logg[0]
         acceleration = self._motion(values)[2]
         gravity = _gravity(pulsation.log_mass, 10**pulsation.log_radius, acceleration)[0]
         window = harmonics.gaussian_window(ORDER, _SUSTAINED)
@@ -198,12 +197,14 @@ class ForwardModel:
         }
         return {edge: phases for edge, phases in passed.items() if phases.any()}
 
+    off_table = off_grid  # STUB
+
     def absolute_magnitudes(
         self, values: Values, pulsation: Pulsation, bands: tuple[str, ...] | None = None
     ) -> Array:
         """Return absolute magnitudes in the star's own bands, or in others."""
         lookup = self.lookup if bands is None else self.atmospheres.lookup(bands, self.alpha)
-        correction = lookup(self.table_log_teff(values, pulsation), pulsation.logg, values["feh"])
+        correction = lookup(self._grid_log_teff(values, pulsation), pulsation.logg, values["feh"])
         correction += values["bc_offset"][:, None]
         return relations.absolute_magnitude(pulsation.log_radius, pulsation.log_teff, correction)
 

@@ -37,11 +37,8 @@ def basis(phase: Array, order: int) -> Array:
     """Return the design matrix, of shape (phases, coefficients)."""
     if phase is PHASES or phase is FINE_PHASES:
         return _even_basis(len(phase), order).copy()
-    angle = 2 * np.pi * np.outer(phase, np.arange(1, order + 1))
-    columns = np.ones((len(phase), size(order)))
-    columns[:, 1::2] = np.cos(angle)
-    columns[:, 2::2] = np.sin(angle)
-    return columns
+    powers = np.vander(np.exp(2j * np.pi * np.ravel(phase)), order + 1, increasing=True)
+    return np.delete(powers.view(float), 1, axis=1)  # real and imaginary parts, without sin 0
 
 
 @lru_cache(maxsize=64)
@@ -77,18 +74,7 @@ def resize(coefficients: Array, order: int) -> Array:
     return np.concatenate([kept, padding], axis=-1)
 
 
-def rotation(order: int, origin: float) -> Array:
-    """Return the orthogonal matrix that turns the series of f(φ) into that of f(φ + origin)."""
-    angle = 2 * np.pi * origin * np.arange(1, order + 1)
-    cos, sin = np.arange(1, size(order), 2), np.arange(2, size(order), 2)
-    matrix = np.eye(size(order))
-    matrix[cos, cos] = matrix[sin, sin] = np.cos(angle)
-    matrix[cos, sin] = np.sin(angle)
-    matrix[sin, cos] = -np.sin(angle)
-    return matrix
-
-
-def shifted(coefficients: Array, by: Array) -> Array:
+def shifted(coefficients: Array, by: Array | float) -> Array:
     """Return the series of f(φ + by); ``by`` broadcasts against the series' leading axes."""
     order = coefficients.shape[-1] // 2
     turns = np.cumprod(np.exp(2j * np.pi * np.asarray(by)[..., None]).repeat(order, -1), axis=-1)
@@ -98,6 +84,11 @@ def shifted(coefficients: Array, by: Array) -> Array:
     result[..., 0], result[..., 1::2] = coefficients[..., 0], new_cos
     result[..., 2::2] = sin * turns.real - cos * turns.imag
     return result
+
+
+def rotation(order: int, origin: float) -> Array:
+    """Return the orthogonal matrix that turns the series of f(φ) into that of f(φ + origin)."""
+    return shifted(np.eye(size(order)), origin).T
 
 
 def derivative(coefficients: Array) -> Array:
@@ -136,8 +127,8 @@ def rising_phase(magnitudes: Array) -> float:
 
 def complex_terms(coefficients: Array, order: int) -> NDArray[np.complex128]:
     """Return c_k of the same series written as Re Σ c_k exp(2πikφ), for k = 1 to ``order``."""
-    terms = (coefficients[..., 1::2] - 1j * coefficients[..., 2::2])[..., :order]
-    return np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(0, order - terms.shape[-1])])
+    series = resize(coefficients, order)
+    return series[..., 1::2] - 1j * series[..., 2::2]
 
 
 def from_complex_terms(terms: NDArray[np.complex128], order: int) -> Array:

@@ -22,7 +22,6 @@ SUN_AT_ONE_PARSEC = 9.30094
 
 SOLAR_Z = 0.019
 
-
 LIMB_DARKENING_ERR = 0.5
 """The share of the limb darkening that is its error: no star is grey, flat and static."""
 

@@ -22,7 +22,6 @@ PAPER_P_FACTOR = 1.35
 
 TEMPLATE_ORDER = 24
 
-
 LEARNED_FORMAT = 1
 LEARNED_BAND = "gaia_g"
 """The light curve from which ``LearnedVelocity`` predicts."""

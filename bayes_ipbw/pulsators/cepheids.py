@@ -80,7 +80,6 @@ def cepheid(
         "period_window": (2e-3, 1e-2),
         "negligible_shift": 0.002,
         "search_shapes": ((0.8, 2.7), (0.5, 2.9), (0.1, 3.1)),
-        "bands": ("V", "I"),
         "guide_curve": guide_curve,
         "rising_branch": (-0.12, 0.18),
         "templates": {
@@ -89,13 +88,13 @@ def cepheid(
         },
         "mix_amplitude_err": _AMPLITUDE_ERR,
         "p_factor": (1.26, 0.07),  # Trahin et al. (2021)
-        "metallicity_relations": (),
         # No light curve tells where in the strip a Cepheid lies, as an RRab star's does.
         "expected_scales": {"mass": mass_scatter / 2, "temperature": 0.007, "horizontal": 0.007},
     }
     return Pulsator(
         typical=typical,
         equation=equation,
+        calibration=DATA / f"calibration_{own['key']}.json",
         trends=Trends(radius.slope, strip.slope),
         static_logg=gravity.log,
         radii=(radius(period) / 3, radius(period) * 3),

@@ -139,7 +139,7 @@ def by_shape(classes: Classes, start: Pulsator, period: float, shape: Shape) -> 
 
 def objection(classes: Classes, chosen: Pulsator, period: float, shape: Shape) -> str | None:
     """Return why the star may not be of the class that it is fitted as; or None."""
-    if reason := chosen.contradiction(period, shape):
+    if chosen.contradiction and (reason := chosen.contradiction(period, shape)):
         return reason
     if chosen is RRAB and T2CEP in classes and period > _RARE_PERIOD:
         return f"at P = {period:.3f} d it may as well be a Cepheid, which would be further away"

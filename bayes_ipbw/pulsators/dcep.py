@@ -1,6 +1,5 @@
 """Classical Cepheids in the fundamental mode."""
 
-from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.relations import PulsationEquation
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
 from bayes_ipbw.pulsators.pulsator import Shape, Typical, UntestedVelocities
@@ -45,5 +44,4 @@ DCEP = cepheid(
     extinction_err=0.15,  # They lie in the disc, behind up to 5 mag in V.
     typical_feh=(0.0, 0.25),
     plausible_feh=(-1.2, 0.6),
-    calibration=DATA / "calibration_dcep.json",
 )

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.pulsators import dcep, rrc
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
 from bayes_ipbw.pulsators.pulsator import Kin, Shape, Typical, UntestedVelocities
@@ -51,5 +50,4 @@ DCEP1O = cepheid(
     kin=Kin(dcep.DCEP, FUNDAMENTAL_PERIOD),
     typical_feh=dcep.DCEP.typical_feh,
     plausible_feh=dcep.DCEP.plausible_feh,
-    calibration=DATA / "calibration_dcep1o.json",
 )

@@ -25,7 +25,7 @@ def sawtooth(order: int, r21: float, fade: float, phi31: float, step: float) -> 
     amplitudes = np.where(k == 1, 1.0, r21 * fade ** (k - 2))
     phases = np.where(k == 1, 0.0, phi31 + step * (k - 3))
     series = harmonics.from_sine_terms(0.0, amplitudes, phases)
-    series = harmonics.rotation(order, harmonics.rising_phase(series)) @ series
+    series = harmonics.shifted(series, harmonics.rising_phase(series))
     return series / harmonics.amplitude(series)
 
 
@@ -140,6 +140,8 @@ class Pulsator:
         Given a period, why the star is of a kind that is not covered; or None.
     contradiction
         Given a period and a `Shape`, why the star seems to be of another class; or None.
+    often_modulated
+        Whether scatter about the fold is so common that it is no sign of a second mode.
     bands
         The standard pair. The first is the reference for phase, amplitude and absolute magnitude,
         and their colour is the preferred thermometer.
@@ -183,8 +185,6 @@ class Pulsator:
     periods: Range
     search_periods: Range
     search_shapes: tuple[tuple[float, float], ...]
-    contradiction: Callable[[float, Shape], str | None]
-    bands: tuple[str, str]
     guide_curve: Callable[..., Array]
     amplitudes: Range
     rising_branch: Range
@@ -200,10 +200,13 @@ class Pulsator:
     plausible_mass: Range
     plausible_teff: Range
     plausible_feh: Range
-    metallicity_relations: tuple[MetallicityRelation, ...]
     consistency_relations: tuple[ConsistencyRelation, ...]
     calibration: Path
     learned_velocity: Path | None = None
+    bands: tuple[str, str] = ("V", "I")
+    metallicity_relations: tuple[MetallicityRelation, ...] = ()
+    often_modulated: bool = False
+    contradiction: Callable[[float, Shape], str | None] | None = None
     mistaken_class: Callable[[float], str | None] | None = None
     period_window: Range = (2e-4, 1e-3)
     negligible_shift: float = 0.01
@@ -260,8 +263,6 @@ class Pulsator:
         """Why the templates are uncertain at this period; or None."""
         untested = self.untested_velocities
         return untested if untested and self.typical.period < untested.longest_period else None
-
-    velocity_doubt = untested_here  # STUB
 
     @property
     def reference_band(self) -> str:

@@ -49,7 +49,7 @@ def velocity_of_fixed_shape(
     Maximum light is that of the first two harmonics, since a hump often splits the true one.
     """
     peak = FINE_PHASES[np.argmin(harmonics.evaluate(harmonics.resize(series, 2), FINE_PHASES))]
-    shape = harmonics.resize(harmonics.rotation(3, -peak) @ _PRUDIL, TEMPLATE_ORDER)
+    shape = harmonics.resize(harmonics.shifted(_PRUDIL, -peak), TEMPLATE_ORDER)
     return pulsation_velocity((1.68 + 52.63 * harmonics.amplitude(series)) * shape, table)
 
 
@@ -67,7 +67,6 @@ RRC = Pulsator(
     search_periods=RRAB.search_periods,
     search_shapes=((0.3, 3.1),),
     contradiction=contradiction,
-    bands=("V", "I"),
     guide_curve=guide_curve,
     amplitudes=(0.05, 1.0),
     rising_branch=(-0.15, 0.20),
@@ -88,7 +87,6 @@ RRC = Pulsator(
     plausible_mass=RRAB.plausible_mass,
     plausible_teff=(6400.0, 7800.0),
     plausible_feh=RRAB.plausible_feh,
-    metallicity_relations=(),
     consistency_relations=(
         ConsistencyRelation(
             "logg_static", "period", {"Marconi et al. (2015) models": _logg_marconi}

@@ -1,9 +1,8 @@
-"""Type II Cepheids: BL Her and W Vir stars."""
+"""Type II Cepheids: BL Her and W Vir stars, whose curves are too varied to rule any shape out."""
 
-from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.physics.relations import PulsationEquation
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
-from bayes_ipbw.pulsators.pulsator import Shape, Typical, UntestedVelocities
+from bayes_ipbw.pulsators.pulsator import Typical, UntestedVelocities
 
 _LONGEST_PERIOD = 20.0
 
@@ -14,11 +13,6 @@ def mistaken_class(period: float) -> str | None:
             f"A type II Cepheid of {period:.4g} d is an RV Tau star, whose cycles do not repeat. "
             f"The method covers BL Her and W Vir stars, up to {_LONGEST_PERIOD:g} d."
         )
-    return None
-
-
-def contradiction(period: float, shape: Shape) -> str | None:
-    """These curves are too varied for any to be ruled out."""
     return None
 
 
@@ -33,7 +27,6 @@ T2CEP = cepheid(
     periods=(0.75, _LONGEST_PERIOD),
     search_periods=(0.7, 100.0),  # RV Tau stars too, so that they are known
     mistaken_class=mistaken_class,
-    contradiction=contradiction,
     amplitudes=(0.03, 1.8),
     untested_velocities=UntestedVelocities(
         0.35,
@@ -50,5 +43,4 @@ T2CEP = cepheid(
     p_factor=(1.33, 0.10),  # Wielgórski et al. (2024) have ± 0.06, for BL Her stars alone.
     typical_feh=(-1.0, 0.8),
     plausible_feh=(-2.8, 0.5),
-    calibration=DATA / "calibration_t2cep.json",
 )
