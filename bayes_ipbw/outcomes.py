@@ -8,9 +8,8 @@ from bayes_ipbw.model.terms import KINDS
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import posterior, style
 from bayes_ipbw.report import render
-from bayes_ipbw.report.blocks import BIBTEX, CURVES, FIGURES, FORMATS, REPORT, TEX
+from bayes_ipbw.report.blocks import BIBTEX, CURVES, FORMATS, REPORT, TEX
 from bayes_ipbw.report.pages import page_of
-from bayes_ipbw.report.render import check_format
 from bayes_ipbw.report.tables import summary_table
 from bayes_ipbw.results import netcdf, run_format, summary_format
 from bayes_ipbw.results.netcdf import to_arviz
@@ -19,11 +18,10 @@ from bayes_ipbw.results.summary_format import NAME as SUMMARY
 from bayes_ipbw.support.files import PathLike, read_json, refuse_overwrite, to_json, write_folder
 from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
-
-def output_names() -> list[str]:
-    """Return the name of every file that a result may have."""
-    figures = [f"{name}.{ending}" for name in (*FIGURES, *KINDS) for ending in FORMATS]
-    return [SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *figures]
+_FIGURES = (*style.FRAMES, *KINDS, "corner", "offsets", "coverage")  # the last two of `validate`
+_PICTURES = [f"{name}.{ending}" for name in _FIGURES for ending in FORMATS]
+OUTPUTS = (SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *_PICTURES)
+"""The name of every file that a result may have. A new result clears away the old ones."""
 
 
 def check_folder(folder: PathLike, overwrite: bool) -> None:
@@ -39,7 +37,7 @@ def check_folder(folder: PathLike, overwrite: bool) -> None:
 def replace_outputs(folder: PathLike, contents: dict[str, bytes]) -> None:
     """Write a result, and remove what is left of an earlier one."""
     write_folder(folder, contents)
-    for name in output_names():
+    for name in OUTPUTS:
         if name not in contents:
             (Path(folder) / name).unlink(missing_ok=True)
 
@@ -64,9 +62,7 @@ class Outcome:
         return str(self)
 
     def _repr_html_(self) -> str:
-        from bayes_ipbw.report.render import fragment
-
-        return fragment(page_of(self))
+        return render.fragment(page_of(self))
 
     def text(self, verbose: bool = False) -> str:
         """Return what the terminal shows: the short answer, or with ``verbose`` the long one."""
@@ -107,7 +103,7 @@ class Outcome:
         figure_format: str = "png",
     ) -> None:
         """Write ``summary.json``, any ``posterior.nc`` and, unless told not to, the report."""
-        check_format(figure_format)
+        render.check_format(figure_format)
         check_folder(folder, overwrite)
         replace_outputs(folder, self.files())
         if report:  # after the numbers, which no fault in a figure may cost
@@ -127,10 +123,8 @@ class Outcome:
 
     def report_files(self, figure_format: str = "png") -> dict[str, bytes]:
         """Return the content of the report's files, by name."""
-        from bayes_ipbw.report.render import page_files
-
-        check_format(figure_format)
-        return page_files(page_of(self), figure_format)
+        render.check_format(figure_format)
+        return render.page_files(page_of(self), figure_format)
 
 
 class Result(Outcome, Fitted):

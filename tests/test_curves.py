@@ -1,4 +1,4 @@
-"""Curves, the ephemeris and the ladder, of new runs and of stored ones."""
+"""Curves, the ephemeris and the cumulative errors, of new runs and of stored ones."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from astropy.table import Table
 from support import KNOWN, MAIN, ROOT
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.report.curve_table import curves_ecsv
+from bayes_ipbw.report.tables import curves_ecsv
 from bayes_ipbw.results.curves import PHYSICAL, STORED_NAMES, STORED_PHASE
 from bayes_ipbw.results.one_star import ERROR_STEPS
 
@@ -103,11 +103,11 @@ def test_a_run_in_format_1_gives_the_curves_that_it_stored(path):
 
 
 def test_each_step_of_the_cumulative_errors_adds_what_it_says(result):
-    ladder = result.document["ladder"]
-    assert list(ladder) == list(ERROR_STEPS)
+    steps = result.document["ladder"]
+    assert list(steps) == list(ERROR_STEPS)
     error = {
         name: np.array(
-            [np.log(step[name]["high"] / step[name]["median"]) for step in ladder.values()]
+            [np.log(step[name]["high"] / step[name]["median"]) for step in steps.values()]
         )
         for name in MAIN
     }

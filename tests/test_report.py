@@ -9,9 +9,10 @@ import pytest
 from support import EXAMPLE, KNOWN, need, write_stars
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.outcomes import OUTPUTS
 from bayes_ipbw.physics.atmospheres import load_atmospheres
-from bayes_ipbw.report import numbers, paper
-from bayes_ipbw.report.blocks import FIGURES
+from bayes_ipbw.report import paper
+from bayes_ipbw.results import wording
 from bayes_ipbw.results.one_star import Estimate
 
 NAME = "<img src=x onerror=alert(1)> $\\frac_1 & 50% 星"
@@ -26,26 +27,26 @@ NAME = "<img src=x onerror=alert(1)> $\\frac_1 & 50% 星"
     ],
 )
 def test_numbers_are_rounded_to_their_errors(median, error, text):
-    assert numbers.with_errors(Estimate(median, median - error, median + error)) == text
+    assert wording.with_errors(Estimate(median, median - error, median + error)) == text
 
 
 @pytest.fixture(scope="module")
-def doubtful(star):
+def unconverged(star):
     return ipbw.fit(replace(star, name=NAME), max_steps=20, seed=1)
 
 
-def test_warnings_and_names_reach_the_latex_and_the_corner_plot(doubtful):
-    latex = paper.result_table(doubtful)
+def test_warnings_and_names_reach_the_latex_and_the_corner_plot(unconverged):
+    latex = paper.result_table(unconverged)
     assert r"\$\textbackslash{}frac\_1 \& 50\%" in latex
     assert "not-converged" in latex
     assert r"\dagger" in latex
-    texts = " ".join(text.get_text() for text in doubtful.corner().texts)
+    texts = " ".join(text.get_text() for text in unconverged.corner().texts)
     assert "not-converged" in texts
     assert "prior on mass" in texts
 
 
-def test_a_notebook_shows_a_table_with_the_name_as_text(doubtful):
-    shown = doubtful._repr_html_()
+def test_a_notebook_shows_a_table_with_the_name_as_text(unconverged):
+    shown = unconverged._repr_html_()
     assert "<td>distance modulus (mag) †</td>" in shown
     assert "DID NOT CONVERGE" in shown
     assert "<img" not in shown
@@ -93,11 +94,11 @@ def browser():
         yield opened
 
 
-def test_the_report_stands_alone_and_fits_a_phone_and_paper(browser, doubtful, tmp_path):
-    doubtful.save(tmp_path / "run")
+def test_the_report_stands_alone_and_fits_a_phone_and_paper(browser, unconverged, tmp_path):
+    unconverged.save(tmp_path / "run")
     figures = {file.stem for file in (tmp_path / "run").glob("*.png")}
     assert "corner" in figures
-    assert figures <= set(FIGURES)
+    assert {file.name for file in (tmp_path / "run").iterdir()} <= set(OUTPUTS)
     browser.get((tmp_path / "run" / "report.html").rename(tmp_path / "alone.html").as_uri())
     script = browser.execute_script
     assert script("return document.querySelector('h1').textContent") == NAME

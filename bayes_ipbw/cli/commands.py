@@ -1,8 +1,9 @@
-"""One function for each command. Each returns the exit status."""
+"""One function for each command. Each takes the output and its options, and returns a status."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,19 @@ from bayes_ipbw.support.messages import printable
 
 NOT_CONVERGED = 3
 
-_CLAIMED = ExitStack()
-
 
 def run(command: str, options: dict[str, Any]) -> int:
     """Run a command, and release the folder that it claimed."""
-    with _CLAIMED:
-        return globals()[command](**options)
+    if command == "inspect":  # It makes no result.
+        return inspecting.run(**options)
+    output = _Output(**_take(options, _Output.__annotations__))
+    with output.claims:
+        return globals()[command](output, **options)
+
+
+def _take(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Remove some options from the others, and return them."""
+    return {name: options.pop(name) for name in names if name in options}
 
 
 def _say(text: str) -> None:
@@ -39,18 +46,14 @@ class _Output:
     as_json: bool = False
     figure_format: str = "png"
     verbose: bool = False
-
-    @classmethod
-    def take(cls, options: dict[str, Any]) -> "_Output":
-        """Remove the options that concern output from the others."""
-        return cls(**{key: options.pop(key) for key in cls.__annotations__ if key in options})
+    claims: ExitStack = field(default_factory=ExitStack)
 
     def reserve(self, default: str | Path | None) -> None:
         """Settle the folder, and refuse it before any work is done."""
         self.out = self.out or default
         if self.out:
             check_folder(self.out, self.overwrite)
-            _CLAIMED.enter_context(claim(self.out))
+            self.claims.enter_context(claim(self.out))
 
     def finish(self, outcome: Outcome, save: bool = True) -> int:
         try:
@@ -70,47 +73,38 @@ class _Output:
     def _show(self, outcome: Outcome) -> None:
         text = to_json(outcome.document) if self.as_json else f"{outcome.text(self.verbose)}\n"
         print(text, end="", flush=True)
-        for warning in outcome.record.serious_warnings:
-            _say(f"warning [{warning.code}]: {warning.message}")
-        for note in outcome.record.notes:
-            _say(f"note [{note.code}]: {note.message}")
+        for notice in (*outcome.record.serious_warnings, *outcome.record.notes):
+            _say(f"{'note' if notice.is_note else 'warning'} [{notice.code}]: {notice.message}")
 
 
 def _read(files: list[str], options: dict[str, Any], verbose: bool) -> "ipbw.Star":
     """Read the star with its own options, which are removed, and say what was read."""
-    own = {name: options.pop(name) for name in STAR_OPTIONS if name in options}
-    star = ipbw.read_star(
-        files, **own, **{key: options[key] for key in ("grid",) if key in options}
-    )
+    own = _take(options, STAR_OPTIONS)
+    if "grid" in options:  # It may bring bands of its own, and the fit needs it too.
+        own["grid"] = options["grid"]
+    star = ipbw.read_star(files, **own)
     for line in star.log if verbose or not star.points else star.points.photometry.log:
         _say(line)
     return star
 
 
-def fit(files: list[str], **options: Any) -> int:
-    output = _Output.take(options)
+def fit(output: _Output, files: list[str], **options: Any) -> int:
     star = _read(files, options, output.verbose)
     output.reserve(folder_name(star.name))
     return output.finish(ipbw.fit(star, progress=sys.stderr.isatty(), **options))
 
 
-def classic(files: list[str], **options: Any) -> int:
-    output = _Output.take(options)
+def classic(output: _Output, files: list[str], **options: Any) -> int:
     output.reserve(None)
     return output.finish(ipbw.classic(_read(files, options, output.verbose), **options))
 
 
-inspect = inspecting.run
-
-
-def demo(**options: Any) -> int:
-    output = _Output.take(options)
+def demo(output: _Output, **options: Any) -> int:
     output.reserve("demo")
     return output.finish(ipbw.demo(progress=sys.stderr.isatty(), **options))
 
 
-def report(stored: str, **options: Any) -> int:
-    output = _Output.take(options)
+def report(output: _Output, stored: str, **options: Any) -> int:
     outcome = ipbw.load(stored)
     beside = Path(stored) if Path(stored).is_dir() else Path(stored).parent
     if output.out and Path(output.out).resolve() != beside.resolve():
@@ -120,8 +114,7 @@ def report(stored: str, **options: Any) -> int:
     return output.finish(outcome, save=False)
 
 
-def simulate(**options: Any) -> int:
-    output = _Output.take(options)
+def simulate(output: _Output, **options: Any) -> int:
     star, out = ipbw.simulate(**options), output.out or "simulated"
     star.save(out, overwrite=output.overwrite)
     lines = (printable(f"{name}: {value}") for name, value in star.truth.items())
@@ -130,8 +123,7 @@ def simulate(**options: Any) -> int:
     return 0
 
 
-def batch(stars: str, **options: Any) -> int:
-    output = _Output.take(options)
+def batch(output: _Output, stars: str, **options: Any) -> int:
     output.out, output.report = output.out or "batch", True
     options |= {"figure_format": output.figure_format}
     outcome = ipbw.batch(stars, output.out, overwrite=output.overwrite, progress=True, **options)
@@ -142,34 +134,28 @@ def batch(stars: str, **options: Any) -> int:
     return status
 
 
-def population(folder: str, **options: Any) -> int:
-    output = _Output.take(options)
-    outcome = ipbw.population(
-        folder, distance=options.get("distance"), distance_err=options.get("distance_err")
-    )
+def population(output: _Output, folder: str, seed: int | None = None, **options: Any) -> int:
+    outcome = ipbw.population(folder, **options)  # It draws nothing, and so needs no seed.
     output.overwrite |= output.out is None
     output.reserve(Path(folder) / "population")
     return output.finish(outcome)
 
 
-def blazhko(files: list[str], **options: Any) -> int:
-    output = _Output.take(options)
+def blazhko(output: _Output, files: list[str], **options: Any) -> int:
     star = _read(files, options, output.verbose)
     output.reserve(f"{folder_name(star.name)}-blazhko")
     return output.finish(ipbw.blazhko(star, progress=sys.stderr.isatty(), **options))
 
 
-def validate(stars: list[str], **options: Any) -> int:
-    output = _Output.take(options)
+def validate(output: _Output, stars: list[str], **options: Any) -> int:
     output.reserve("validation")
     return output.finish(ipbw.validate(stars, progress=True, **options))
 
 
-def calibrate(stars: list[str], **options: Any) -> int:
+def calibrate(output: _Output, stars: list[str], **options: Any) -> int:
     from bayes_ipbw.calibration.calibrating import calibration_summary
     from bayes_ipbw.model.calibration import NAME
 
-    output = _Output.take(options)
     target = Path(output.out or "calibration")
     target = target if target.suffix == ".json" else target / NAME
     refuse_overwrite(target, output.overwrite)

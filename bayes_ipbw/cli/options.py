@@ -40,10 +40,9 @@ def physics(parser: Parser) -> None:
     group.add_argument("--template-file", metavar="FILE", help="a phase,velocity table for C and D")
     switch(group, "--free-colours", "fit the colour zero points")
     number(group, "--alpha", "X", "[alpha/Fe] of the atmospheres (0)")
-    group.add_argument("--r-v", type=float, metavar="R", help="A_V / E(B-V) (3.1)")
-    group.add_argument(
-        "--grid", metavar="NAME", help="atmospheres: ck2003 (default), mist or a file"
-    )
+    number(group, "--r-v", "R", "A_V / E(B-V) (3.1)")
+    text = "atmospheres: ck2003 (default), mist or a file"
+    group.add_argument("--grid", metavar="NAME", help=text)
 
 
 def model(parser: Parser) -> Any:
@@ -56,12 +55,8 @@ def model(parser: Parser) -> Any:
     text = "prior width of each V_p coefficient: medium (1.5 km/s), large or km/s"
     group.add_argument("--weight", metavar="WEIGHT", help=text)
     number(group, "--p-factor-err", "S", "error of the projection factor (0.1)")
-    number(
-        group,
-        "--amplitude-err",
-        "FRACTION",
-        "error of the template's amplitude (the template's own)",
-    )
+    text = "error of the template's amplitude (the template's own)"
+    number(group, "--amplitude-err", "FRACTION", text)
     group.add_argument("--priors", metavar="FILE", help="your own priors, in TOML")
     group.add_argument("--calibration", metavar="FILE", help="one made by `calibrate`")
     number(group, "--seed", "N", "the same seed gives the same numbers", type=int)

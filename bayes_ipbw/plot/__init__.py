@@ -8,14 +8,16 @@ follow matplotlib's ``rcParams``, and ``STYLE`` holds those of the report.
 from bayes_ipbw.plot.checks import consistency, instability_strip, traces
 from bayes_ipbw.plot.cycle import (
     baade_wesselink,
+    colours,
     curve,
     diameters,
+    light_curves,
+    modulated_curves,
+    modulation,
     physical_curves,
     temperatures,
     velocities,
 )
-from bayes_ipbw.plot.modulated import modulated_curves, modulation
-from bayes_ipbw.plot.photometry import colours, light_curves
 from bayes_ipbw.plot.populations import member_relations, members
 from bayes_ipbw.plot.posterior import coefficients, comparison, corner, ladder
 from bayes_ipbw.plot.style import STYLE

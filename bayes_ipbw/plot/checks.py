@@ -9,18 +9,16 @@ from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.quantities import MAIN, absolute_name
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
+from bayes_ipbw.plot.style import COLUMN, PAGE, Margins, framed
 from bayes_ipbw.pulsators.pulsator import ConsistencyRelation
 from bayes_ipbw.results.one_star import Interval
 from bayes_ipbw.results.wording import tex_label
 
-STRIP_SIZE = style.COLUMN, 3.0
-TRACES_SIZE = style.PAGE, 2.9
 
-
+@framed(COLUMN, 3.0, Margins(right=0.18, top=0.42))
 def instability_strip(result: Any, ax: Any = None) -> Any:
     """Draw the star's loop and its mean in the Hertzsprung-Russell diagram, on the strip."""
-    pulsator, found = style.fitted(result).run.star.pulsator, result.record.posterior
-    ax = style.axes_for(ax, STRIP_SIZE)
+    pulsator, found = result.run.star.pulsator, result.record.posterior
     style.strip(ax, pulsator)
     loop = (result.curve(name, np.linspace(0, 1, 201)).median for name in ("teff", "luminosity"))
     ax.plot(*loop, color=style.colour(0), alpha=0.6, label="cycle")
@@ -76,27 +74,25 @@ def _relation(axes: Any, result: Fitted, relation: ConsistencyRelation) -> None:
     style.few_ticks(axes)
 
 
-def consistency_size(result: Fitted) -> tuple[float, float]:
-    return style.PAGE, 0.2 + 1.8 * ((len(known_relations(result)) + 1) // 2)
+def _rows(result: Fitted) -> int:
+    return (len(known_relations(result)) + 1) // 2
 
 
+@framed(PAGE, lambda result: 0.2 + 1.8 * _rows(result), Margins(gaps=(0.22, 0.3)))
 def consistency(result: Any, fig: Any = None) -> Any:
     """Draw the result and A-D against the published relations of the star's class."""
-    shown = known_relations(style.fitted(result))
-    fig = style.figure_for(fig, consistency_size(result))
-    for index, relation in enumerate(shown, 1):
-        _relation(fig.add_subplot((len(shown) + 1) // 2, 2, index), result, relation)
+    for index, relation in enumerate(known_relations(result), 1):
+        _relation(fig.add_subplot(_rows(result), 2, index), result, relation)
     return fig
 
 
+@framed(PAGE, 2.9, Margins(left=0.7, gaps=(0, 0.1)))
 def traces(result: Any, fig: Any = None) -> Any:
     """Draw one walker of each ensemble against the step, and beside them its histogram."""
-    found = style.fitted(result).record.diagnostics
-    fig = style.figure_for(fig, TRACES_SIZE)
+    found = result.record.diagnostics
+    shape = found.ensembles, found.walkers // found.ensembles, -1
     for axes, name in zip(fig.subplots(len(MAIN)), MAIN, strict=True):
-        draws = result.run.draws[name].reshape(
-            found.ensembles, found.walkers // found.ensembles, -1
-        )
+        draws = result.run.draws[name].reshape(shape)
         steps = found.thin * np.arange(draws.shape[2])
         edges = np.histogram_bin_edges(draws.astype(float), 20)
         counts = np.array([np.histogram(walkers, edges)[0] for walkers in draws])

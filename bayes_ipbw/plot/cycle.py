@@ -1,20 +1,136 @@
-"""The star through its cycle."""
+"""A star through its cycle: light and colours, physical curves, and a Blazhko star's changes."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayes_ipbw.model.classic import solved
 from bayes_ipbw.model.terms.phased import phased_kinds
+from bayes_ipbw.physics import harmonics
+from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
-from bayes_ipbw.plot.photometry import Observed
-from bayes_ipbw.plot.style import PHASE
+from bayes_ipbw.plot.style import COLUMN, PAGE, PHASE, Margins, framed
 from bayes_ipbw.results.curves import PHYSICAL, STORED_NAMES, STORED_PHASE
-from bayes_ipbw.results.wording import with_tex_unit
-from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.results.one_star import BlazhkoSummary
+from bayes_ipbw.results.wording import band_name, tex_label, with_tex_unit
+from bayes_ipbw.support.arrays import Array, Mask
 
-PHYSICAL_SIZE = style.PAGE, 3.7
-BAADE_WESSELINK_SIZE = style.PAGE, 2.6
+MOST_POINTS = 3000
+"""Per band. More would only hide one another."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A band or colour: the model's percentiles over ``PHASE``, and the data.
+
+    Ready-made series have no points. They are sampled instead, up to the last harmonic of the fit.
+    """
+
+    title: str
+    model: Array
+    phase: Array
+    value: Array
+    used: Mask
+    is_series: bool
+
+    @classmethod
+    def of(cls, result: Fitted, name: str) -> "Observed":
+        """A colour's points are those of its first band, less the series of the second."""
+        star, bands = result.run.star, result.bands_of(name)
+
+        def series(band: str, phase: Array) -> Array:
+            if band in star.sparse:  # It has no series but the model's.
+                return result.curve(band, phase - star.maximum_phase).median
+            fitted = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
+            return harmonics.evaluate(fitted, phase)
+
+        grid = np.arange(200) / 200
+        columns: Any
+        if sparse := star.sparse.get(bands[0]):
+            columns = sparse.phase, sparse.mag, sparse.err, np.ones(len(sparse.mag), bool)
+        elif star.points is not None:
+            columns = star.points.in_band(bands[0])
+        else:
+            columns = grid, series(bands[0], grid), grid, np.ones(len(grid), bool)
+        phase, value, _, used = (column[:: 1 + len(column) // MOST_POINTS] for column in columns)
+        value = value - sum(series(band, phase) for band in bands[1:])
+        title = " − ".join(band_name(band, star.labels) for band in bands)
+        model = result.curve(name, PHASE).percentiles
+        return cls(title, model, (phase - star.maximum_phase) % 1, value, used, star.points is None)
+
+    def residuals(self) -> "Observed":
+        left = self.value - np.interp(self.phase, PHASE, self.model[2])
+        return replace(self, model=self.model - self.model[2], value=left)
+
+    def draw(self, axes: Any, offset: float = 0.0, data: bool = True, **line: Any) -> None:
+        style.credible_band(axes, PHASE, self.model + offset, **line)
+        if data and self.is_series:
+            series = np.interp(PHASE, self.phase, self.value + offset, period=1)
+            axes.plot(PHASE, series, ":", color=style.setting("text.color"))
+        elif data:
+            style.dots(axes, self.phase[self.used], self.value[self.used] + offset)
+            style.crosses(axes, self.phase[~self.used], self.value[~self.used] + offset)
+
+    def name_at(self, axes: Any, x: float, y: float, suffix: str = "", **place: Any) -> None:
+        axes.text(x, y, "", ha="center", fontsize="small", **place).set(
+            **style.as_text(self.title + suffix)
+        )
+
+
+def _stack(axes: Any, curves: list[Observed]) -> None:
+    """Draw curves one under another, shifted as far as they need to be to stay apart."""
+    gap = 0.3 * max(np.ptp(curve.model[2]) for curve in curves)
+    above, middle = None, len(PHASE) // 2
+    for curve in curves:
+        needed = 0.0 if above is None else float(np.max(above - curve.model[2]) + gap)
+        offset = 0.0 if -3 * gap < needed <= 0 else np.ceil(10 * needed) / 10
+        curve.draw(axes, offset)
+        above = curve.model[2] + offset
+        shift = f" {'+' if offset > 0 else '−'} {abs(offset):.1f}" * bool(offset)
+        height = above[middle - 15 : middle + 50].min() - 0.15 * gap
+        curve.name_at(axes, 0.6, height, shift, va="bottom")
+    axes.yaxis.set_inverted(True)
+
+
+def _reddest_first(result: Fitted) -> list[str]:
+    star = result.run.star
+    drawn = [band for band in star.bands if band in star.curves or not star.sparse[band].is_mean]
+    return sorted(drawn, key=result.run.settings.grid.wavelength, reverse=True)
+
+
+def _height(result: Fitted) -> float:
+    return min(2.2 + 0.75 * len(_reddest_first(result)), 9.0)
+
+
+@framed(COLUMN, _height, Margins(gaps=(0, 0.04)))
+def light_curves(result: Any, fig: Any = None) -> Any:
+    """Draw every band with its credible bands and data, and the residuals beneath."""
+    top, bottom = fig.subplots(2, sharex=True, height_ratios=(3, 2))
+    curves = [Observed.of(result, band) for band in _reddest_first(result)]
+    _stack(top, curves)
+    top.set_ylabel("magnitude")
+    left = [curve.residuals() for curve in curves]
+    reach = max(
+        max(np.percentile(np.abs(c.value[c.used]), 98), np.median(c.model[4])) for c in left
+    )
+    step = float(f"{3.5 * reach:.1g}")
+    for row, curve in enumerate(left):
+        curve.draw(bottom, row * step)
+        curve.name_at(bottom, 0.5, (row - 0.42) * step, va="center")
+    bottom.set(ylim=((len(left) - 0.5) * step, -0.65 * step), ylabel="data − model, offset (mag)")
+    bottom.set_yticks(step * np.arange(len(left)))
+    style.phase_axis(bottom)
+    return fig
+
+
+@framed(COLUMN, lambda result: 1.5 + 0.6 * len(result.colours), Margins())
+def colours(result: Any, ax: Any = None) -> Any:
+    """Draw the colour of each band against the reference band, as observed."""
+    _stack(ax, [Observed.of(result, name) for name in result.colours])
+    ax.set_ylabel("colour (mag)")
+    style.phase_axis(ax)
+    return ax
 
 
 def curve(
@@ -31,7 +147,8 @@ def curve(
     **line
         Matplotlib's keywords for the median. The bands take its ``color``.
     """
-    bands, run = style.fitted(result).bands_of(name), result.run
+    style.check_result(result)
+    bands, run = result.bands_of(name), result.run
     ax, maximum = style.axes_for(ax), run.star.maximum_phase
     style.phase_axis(ax)
     if bands:
@@ -79,10 +196,9 @@ def temperatures(result: Any, ax: Any = None) -> Any:
     return curve(result, "teff", ax)
 
 
+@framed(PAGE, 3.7, Margins(gaps=(0.36, 0.17)))
 def physical_curves(result: Any, fig: Any = None) -> Any:
     """Draw T_eff, radius, V_p, log g and luminosity, with the curves of A-D."""
-    style.fitted(result)
-    fig = style.figure_for(fig, PHYSICAL_SIZE)
     cells = fig.add_gridspec(2, 3)
     for index, name in enumerate(STORED_NAMES):
         axes = curve(result, name, fig.add_subplot(cells[index]), data=False, classic=True)
@@ -93,10 +209,10 @@ def physical_curves(result: Any, fig: Any = None) -> Any:
     return fig
 
 
+@framed(PAGE, 2.6, Margins(gaps=(0.04, 0)))
 def baade_wesselink(result: Any, fig: Any = None) -> Any:
     """Draw the change of radius from the photometry against that from the velocities."""
-    star = style.fitted(result).run.star
-    fig = style.figure_for(fig, BAADE_WESSELINK_SIZE)
+    star = result.run.star
     left, right = fig.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     phase = np.arange(40) / 40
     mean = result.cycles.radius[:, :1]
@@ -124,4 +240,55 @@ def baade_wesselink(result: Any, fig: Any = None) -> Any:
     left.set_ylabel(with_tex_unit("$R - R_0$", "solRad"))
     right.set_xlabel(with_tex_unit("$R - R_0$ from the velocities", "solRad"))
     style.few_ticks(right, 5)
+    return fig
+
+
+@framed(PAGE, 5.4, call="blazhko")
+def modulation(outcome: Any, fig: Any = None) -> Any:
+    """Draw the cycle means of a Blazhko star, and their changes, against modulation phase."""
+    summary: BlazhkoSummary = style.record_of(outcome)
+    rows = summary.phases
+    phases = np.array([at.phase for at in rows])
+    panels = fig.subplots(len(summary.changes), 2, sharex=True)
+    for (left, right), name in zip(panels, summary.changes, strict=True):
+        changes = 100 * np.array([at.change[name].percentiles for at in rows])
+        style.credible_band(left, phases, changes.T)
+        left.axhline(0, color=style.GREY)
+        for gap in (at.phase for at in rows if at.in_gap):
+            edges = gap + np.array([-0.5, 0.5]) / len(rows)
+            left.axvspan(*edges, facecolor="none", edgecolor=style.GREY, hatch="//", linewidth=0)
+        left.set_ylabel(f"change of {name} (%)")
+        means = np.array([at.posterior[name].percentiles for at in rows])
+        style.credible_band(right, phases, means.T)
+        for setting in rows[0].classic:
+            values = [at.classic[setting].quantities.get(name, np.nan) for at in rows]
+            style.mark_setting(right, setting, phases, values)
+        right.set_ylabel(tex_label(name))
+    panels[0, 1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, columnspacing=0.8)
+    for bottom in panels[-1]:
+        bottom.set(xlabel="modulation phase", xlim=(0, 1))
+    return fig
+
+
+def _band_rows(outcome: Any) -> int:
+    return (len(outcome.record.star.curves) + 2) // 3
+
+
+@framed(PAGE, lambda outcome: 0.3 + 2.1 * _band_rows(outcome), call="blazhko")
+def modulated_curves(outcome: Any, fig: Any = None) -> Any:
+    """Draw a Blazhko star's light curves at each modulation phase."""
+    summary: BlazhkoSummary = outcome.record
+    bands = list(summary.star.curves)
+    reference = outcome.run.star.maximum_phase
+    x, shade = np.meshgrid(PHASE, [at.phase for at in summary.phases])
+    panels = []
+    for index, band in enumerate(bands, 1):
+        panels.append(axes := fig.add_subplot(_band_rows(outcome), min(len(bands), 3), index))
+        series = np.array([at.series[band] for at in summary.phases])
+        curves = harmonics.evaluate(series, PHASE + reference)
+        dots = axes.scatter(x, curves, 1, shade, cmap="hsv", vmin=0, vmax=1, linewidths=0)
+        axes.yaxis.label.set(**style.as_text(f"{band_name(band, summary.star.labels)} (mag)"))
+        axes.invert_yaxis()
+        style.phase_axis(axes)
+    fig.colorbar(dots, ax=panels, label="modulation phase")
     return fig

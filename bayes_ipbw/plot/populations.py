@@ -4,25 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.plot import marks, style
+from bayes_ipbw.plot import style
+from bayes_ipbw.plot.style import PAGE, framed
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.results.many_stars import PopulationSummary
 from bayes_ipbw.results.wording import tex_label
 from bayes_ipbw.support.messages import InputError
 
-MEMBERS_SIZE = style.PAGE, 4.3
-RELATIONS_SIZE = style.PAGE, 2.7
 
-
+@framed(PAGE, 4.3, call="population")
 def members(outcome: Any, fig: Any = None) -> Any:
     """Draw each star of a population with its own error, and their common distance."""
-    summary = style.record_of(outcome, PopulationSummary, "population")
+    summary: PopulationSummary = style.record_of(outcome)
     stars = sorted(summary.members, key=lambda star: star.distance)
     distance, low, high, chance = np.transpose(
         [(m.distance, m.distance_low, m.distance_high, m.membership) for m in stars]
     )
     common, likely = summary.distance, chance >= 0.5
-    fig = style.figure_for(fig, MEMBERS_SIZE)
     panels = fig.subplot_mosaic("ab;ac")
     ranked, histogram, membership = (panels[key] for key in "abc")
     groups, types = {"members": likely}, np.array([star.type for star in stars])
@@ -45,19 +43,19 @@ def members(outcome: Any, fig: Any = None) -> Any:
     return fig
 
 
+@framed(PAGE, 2.7, call="population")
 def member_relations(outcome: Any, fig: Any = None) -> Any:
     """Draw a population's H-R diagram, and its members' masses and luminosities against period."""
-    summary = style.record_of(outcome, PopulationSummary, "population")
+    summary: PopulationSummary = style.record_of(outcome)
     if not summary.masses:
         raise InputError("This result holds no masses of members. Run `population` again.")
-    fig = style.figure_for(fig, RELATIONS_SIZE)
     diagram, mass, light = fig.subplots(1, 3)
     for index, (kind, masses) in enumerate(summary.masses.items()):
         stars = [vars(m) for m in summary.members if m.type == kind and m.mass]
         of = {name: np.array([star[name] for star in stars]) for name in stars[0]}
         colour = style.colour(index)
         look = {"fmt": ".", "color": colour, "elinewidth": 0.3}
-        marks.strip(diagram, CLASSES[kind].at(float(np.median(of["period"]))), colour)
+        style.strip(diagram, CLASSES[kind].at(float(np.median(of["period"]))), colour)
         diagram.errorbar(of["teff"], of["luminosity"], of["luminosity_err"], of["teff_err"], **look)
         for axes, name in ((mass, "mass"), (light, "luminosity")):
             axes.errorbar(np.log10(of["period"]), of[name], of[f"{name}_err"], **look)

@@ -9,21 +9,17 @@ from bayes_ipbw.model.classic import solved
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
+from bayes_ipbw.plot.style import COLUMN, PAGE, Margins, framed
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.netcdf import quiet_arviz
-from bayes_ipbw.results.one_star import ERROR_STEPS, Estimate, FitSummary, Interval
+from bayes_ipbw.results.one_star import Estimate, FitSummary, Interval
 from bayes_ipbw.results.wording import tex_label
 from bayes_ipbw.support.arrays import Array, as_words
 from bayes_ipbw.support.messages import InputError
 
-COEFFICIENTS_SIZE = style.PAGE, 3.8
-LADDER_SIZE = style.PAGE, 2.5
-COMPARISON_SIZE = style.PAGE, 1.3
-
 _LEVELS = 1 - np.exp(-0.5 * np.array([1.0, 2.0]) ** 2)
 _REACH = 3.3  # standard deviations to either side, in a cell of the coefficients
-
-_Rows = dict[str, dict[str, Any]]
+_FOR_TITLES = Margins(left=1.62, top=0.2, right=0.15, gaps=(0.2, 0))
 
 
 def _limits(draws: Array, marked: Sequence[float] = ()) -> tuple[float, float]:
@@ -35,7 +31,8 @@ def _limits(draws: Array, marked: Sequence[float] = ()) -> tuple[float, float]:
 
 def corner_names(result: Any, quantities: Any) -> tuple[str, ...]:
     """Return the quantities that were asked for, or refuse them."""
-    known = [name for name, values in style.fitted(result).run.draws.items() if values.ndim == 2]
+    style.check_result(result)
+    known = [name for name, values in result.run.draws.items() if values.ndim == 2]
     names = MAIN if quantities is None else as_words(quantities)
     if not names or any(name not in known for name in names):
         raise InputError(f"Cannot plot {quantities!r}. Choose quantities from {', '.join(known)}.")
@@ -43,7 +40,7 @@ def corner_names(result: Any, quantities: Any) -> tuple[str, ...]:
 
 
 def corner_size(count: int) -> tuple[float, float]:
-    side = style.COLUMN if count < 3 else max(style.PAGE, 1.2 * count)
+    side = COLUMN if count < 3 else max(PAGE, 1.2 * count)
     return side, side
 
 
@@ -135,11 +132,11 @@ def _mark_classic(panels: Any, names: Sequence[str], fits: dict[str, Any]) -> di
 
 def _annotate(fig: Any, summary: FitSummary, names: Sequence[str]) -> None:
     """Write on the figure what must not be lost when it travels alone."""
-    used = {wording.mark(summary.posterior[name]) for name in names if name in summary.posterior}
+    used = wording.marks_of(summary.posterior[name] for name in names if name in summary.posterior)
     lines = [summary.star.name[:32], f"{summary.model} model"]
-    lines += [f"{mark} {meaning}" for mark, meaning in wording.MARKS.items() if mark in used]
-    codes = list(dict.fromkeys(warning.code for warning in summary.serious_warnings))
-    lines += [f"verdict: {summary.verdict.level}"] if codes and summary.verdict else []
+    lines += [f"{mark} {meaning}" for mark, meaning in used.items()]
+    codes = summary.verdict.reasons
+    lines += [f"verdict: {summary.verdict.level}"] if codes else []
     lines += [f"warning: {code}" for code in codes[:6]] + ["and more warnings"] * (len(codes) > 6)
     step = 1.5 * style.setting("font.size") / 72 * fig.dpi / fig.bbox.height
     for row, line in enumerate(lines):
@@ -148,7 +145,7 @@ def _annotate(fig: Any, summary: FitSummary, names: Sequence[str]) -> None:
 
 
 def _coefficient_draws(result: Any) -> dict[str, Array]:
-    draws, columns = style.fitted(result).run.draws, {}
+    draws, columns = result.run.draws, {}
     for group, count, scale, symbol, unit in (
         ("teff_series", 2, 1000, "log T", "mdex"),
         ("vp_series", 4, 1, "Vₚ", "km/s"),
@@ -159,12 +156,12 @@ def _coefficient_draws(result: Any) -> dict[str, Array]:
     return columns
 
 
+@framed(PAGE, 3.8, Margins(left=1.15, bottom=0.25))
 def coefficients(result: Any, ax: Any = None) -> Any:
     """Draw the corner plot of the leading harmonics of T_eff and V_p, each in its own sigmas."""
     from scipy.ndimage import gaussian_filter
 
-    columns = _coefficient_draws(result)
-    ax, colour = style.axes_for(ax, COEFFICIENTS_SIZE), style.colour(0)
+    columns, colour = _coefficient_draws(result), style.colour(0)
     scores = [(c - np.median(c)) / (c.std() or 1) / (2 * _REACH) for c in columns.values()]
     edges = np.linspace(-0.47, 0.47, 23)
     centres = (edges[1:] + edges[:-1]) / 2
@@ -197,10 +194,6 @@ def _plus_minus(found: Estimate) -> str:
     return f"{wording.rounded(found.median, places)} ± {wording.rounded(error, places)}"
 
 
-def _sampled(result: Fitted) -> _Rows:
-    return {f"posterior, {model} model": found for model, found in result.record.by_model.items()}
-
-
 def _interval(axes: Any, height: int, found: Estimate, colour: str) -> None:
     width = style.setting("lines.linewidth")
     look = {"color": colour, "solid_capstyle": "butt"}
@@ -209,7 +202,7 @@ def _interval(axes: Any, height: int, found: Estimate, colour: str) -> None:
     axes.plot([found.low, found.high], [height] * 2, linewidth=4.5 * width, **look)
 
 
-def _draw_intervals(result: Fitted, fig: Any, rows: _Rows) -> Any:
+def _draw_intervals(result: Fitted, fig: Any, rows: wording.Intervals) -> Any:
     classic = solved(result.record.classic)
     titles = ["least squares"] * bool(classic) + list(rows)
     heights = range(bool(classic), len(titles))
@@ -234,13 +227,13 @@ def _draw_intervals(result: Fitted, fig: Any, rows: _Rows) -> Any:
     return fig
 
 
+@framed(PAGE, 1.3, _FOR_TITLES)
 def comparison(result: Any, fig: Any = None) -> Any:
     """Draw A-D above the 68% and 95% intervals of d, R_0, mass and T_eff."""
-    rows = _sampled(style.fitted(result))
-    return _draw_intervals(result, style.figure_for(fig, COMPARISON_SIZE), rows)
+    return _draw_intervals(result, fig, wording.intervals(result.record))
 
 
+@framed(PAGE, 2.5, _FOR_TITLES)
 def ladder(result: Any, fig: Any = None) -> Any:
     """Draw how the error bar grows from the range of A-D, one source of error at a time."""
-    rows: _Rows = {ERROR_STEPS[name]: found for name, found in style.fitted(result).ladder.items()}
-    return _draw_intervals(result, style.figure_for(fig, LADDER_SIZE), rows | _sampled(result))
+    return _draw_intervals(result, fig, wording.intervals(result.record, result.ladder))

@@ -3,13 +3,18 @@
 Matplotlib is imported only when something is drawn.
 """
 
-from typing import Any, TypeVar
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.pulsators.pulsator import Pulsator
-from bayes_ipbw.results.one_star import Estimate
+from bayes_ipbw.results.many_stars import PopulationSummary
+from bayes_ipbw.results.one_star import BlazhkoSummary, Estimate
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, printable
 
@@ -43,9 +48,10 @@ PHASE = np.linspace(-0.25, 1.25, 301)
 """Figures count from maximum light, and show the rise to it twice."""
 
 _SHAPES = {"A": ("o", "-"), "B": ("s", "--"), "C": ("^", "-."), "D": ("D", ":")}
+_RETURNS = {"fit": Fitted, "blazhko": BlazhkoSummary, "population": PopulationSummary}
 
-
-Record = TypeVar("Record")
+Size = tuple[float, float]
+Plot = TypeVar("Plot", bound=Callable[..., Any])
 
 
 def setting(name: Any) -> Any:
@@ -67,13 +73,13 @@ def as_text(text: str) -> dict[str, Any]:
     return {"text": printable(text), "parse_math": False, "usetex": False}
 
 
-def scaled(width: float, height: float) -> tuple[float, float]:
+def scaled(width: float, height: float) -> Size:
     """Return a size that suits the font in force as the given one suits the report's."""
     factor = setting("font.size") / STYLE["font.size"]
     return factor * width, factor * height
 
 
-def figure_for(fig: Any, size: tuple[float, float], layout: str = "constrained") -> Any:
+def figure_for(fig: Any, size: Size, layout: str = "constrained") -> Any:
     """Return the user's figure, or a new one."""
     if fig is None:
         from matplotlib import pyplot
@@ -86,7 +92,7 @@ def figure_for(fig: Any, size: tuple[float, float], layout: str = "constrained")
     return fig
 
 
-def axes_for(ax: Any, size: tuple[float, float] | None = None) -> Any:
+def axes_for(ax: Any, size: Size | None = None) -> Any:
     """Return the user's axes, or those of a new figure."""
     if ax is None:
         from matplotlib import pyplot
@@ -97,18 +103,77 @@ def axes_for(ax: Any, size: tuple[float, float] | None = None) -> Any:
     return ax
 
 
-def fitted(result: Any) -> Fitted:
-    """Refuse anything but the result of `fit`."""
-    if not isinstance(result, Fitted):
-        raise InputError("This plot needs what fit() returns, or load() of its folder.")
-    return result
-
-
-def record_of(outcome: Any, kind: type[Record], call: str) -> Record:
-    """Return an outcome's record, or refuse it if another call made it."""
-    if not isinstance(record := getattr(outcome, "record", outcome), kind):
+def check_result(outcome: Any, call: str = "fit") -> None:
+    """Refuse anything but what a public call returns."""
+    if not any(isinstance(it, _RETURNS[call]) for it in (outcome, record_of(outcome))):
         raise InputError(f"This plot needs what {call}() returns, or load() of its folder.")
-    return record
+
+
+def record_of(outcome: Any) -> Any:
+    """Return an outcome's record. A page may hand over the record alone."""
+    return getattr(outcome, "record", outcome)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Inches around the panels, and the gaps across and down as fractions of a panel.
+
+    They spare a figure the layout engine, which would double the time that it takes.
+    """
+
+    left: float = 0.58
+    bottom: float = 0.42
+    right: float = 0.08
+    top: float = 0.08
+    gaps: tuple[float, float] = (0.2, 0.2)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What a report needs of a plot: its size for a result, and how to draw it on a figure."""
+
+    size: Callable[[Any], Size]
+    draw: Callable[[Any, Any], Any]
+    margins: Margins | None
+
+
+FRAMES: dict[str, Frame] = {}
+"""Each :func:`framed` plot, by its name."""
+
+
+def framed(
+    width: float,
+    height: float | Callable[[Any], float],
+    margins: Margins | None = None,
+    call: str = "fit",
+) -> Callable[[Plot], Plot]:
+    """Declare a plot of what ``call`` returns, in inches. Its height may depend on that result.
+
+    The function takes the result and either ``fig`` or ``ax``. It gets them checked, with a new
+    figure or new axes if the user gave none.
+    """
+
+    def size(result: Any) -> Size:
+        return width, height(result) if callable(height) else height
+
+    def declare(draw: Plot) -> Plot:
+        signature = inspect.signature(draw)
+        one_panel = "ax" in signature.parameters
+
+        @wraps(draw)
+        def plot(*arguments: Any, **keywords: Any) -> Any:
+            (given := signature.bind(*arguments, **keywords)).apply_defaults()
+            result, place = given.args
+            check_result(result, call)
+            return draw(result, (axes_for if one_panel else figure_for)(place, size(result)))
+
+        def on_figure(result: Any, figure: Any) -> Any:
+            return draw(result, figure.subplots() if one_panel else figure)
+
+        FRAMES[draw.__name__] = Frame(size, on_figure, margins)
+        return cast(Plot, plot)
+
+    return declare
 
 
 def credible_band(axes: Any, x: Array, percentiles: Array, **line: Any) -> None:

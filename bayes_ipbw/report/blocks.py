@@ -2,23 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Any
 
+from bayes_ipbw.plot.style import FRAMES, Margins
 from bayes_ipbw.results.one_star import Summary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 REPORT = "report.html"
 TEX, BIBTEX, CURVES = "table.tex", "references.bib", "curves.ecsv"
 FORMATS = ("png", "pdf", "svg")
-FIGURES = (
-    *("corner", "coefficients", "comparison", "light_curves", "physical_curves"),
-    *("consistency", "traces", "offsets", "coverage", "members", "member_relations"),
-    *("modulation", "modulated_curves"),
-    *("ladder", "colours", "baade_wesselink", "instability_strip"),
-)
-"""With the kinds of observation, every picture's name. A new result clears away the old ones."""
 
 
 class Link(str):
@@ -44,28 +36,20 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Margins:
-    """Inches around the panels, and the gaps across and down as fractions of a panel.
-
-    They spare a figure the layout engine, which would double the time that it takes.
-    """
-
-    left: float = 0.58
-    bottom: float = 0.42
-    right: float = 0.08
-    top: float = 0.08
-    gaps: tuple[float, float] = (0.2, 0.2)
-
-
-@dataclass(frozen=True)
 class Picture:
     """A figure that is drawn only if a page is made; it is also saved under its name."""
 
     name: str
     caption: str
     size: tuple[float, float]
-    draw: Callable[["Figure"], object]
+    draw: Callable[[Any], object]
     margins: Margins | None = None
+
+    @classmethod
+    def of(cls, name: str, result: Any, caption: str) -> "Picture":
+        """Return the figure of ``plot`` that has this name."""
+        frame = FRAMES[name]
+        return cls(name, caption, frame.size(result), partial(frame.draw, result), frame.margins)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bayes_ipbw.pipeline.curves import Fitted
-from bayes_ipbw.report import numbers
 from bayes_ipbw.results import wording
-from bayes_ipbw.results.wording import DAGGER, DOUBLE_DAGGER, MARKS
+from bayes_ipbw.results.wording import DAGGER, DOUBLE_DAGGER
 from bayes_ipbw.support.messages import printable
 
 _MARKS = {DAGGER: r"\,$^\dagger$", DOUBLE_DAGGER: r"\,$^\ddagger$", "": ""}
@@ -49,15 +48,15 @@ def _math(text: str) -> str:
 
 def result_table(result: Fitted) -> str:
     summary, star = result.record, result.run.star
-    rows = [["$P$ (d)", _math(numbers.period(star)), ""]]
+    rows = [["$P$ (d)", _math(wording.period(star)), ""]]
     if star.epoch is not None:
-        rows.append(["maximum light", _math(numbers.epoch(star)), ""])
-    shown = numbers.reported(summary)
+        rows.append(["maximum light", _math(wording.epoch(star)), ""])
+    shown = wording.reported(summary)
     for name, found in shown.items():
         spread = ""
         if (compared := summary.comparison.get(name)) and compared.classic_low is not None:
             ends = compared.classic_low, compared.classic_high
-            spread = _math(numbers.span(*ends, wording.decimals(found)))
+            spread = _math(wording.span(*ends, wording.decimals(found)))
         value = wording.tex_value(found) + _MARKS[wording.mark(found)]
         # After the end of a row, TeX would read the bracket of [Fe/H] as an option.
         rows.append([re.sub(r"^\[", "{}[", wording.tex_label(name)), value, spread])
@@ -67,8 +66,8 @@ def result_table(result: Fitted) -> str:
         f"{escaped(star.name)}: medians and 68\\% intervals from {escaped(bands)} "
         f"({summary.model} model), and the range of the least-squares settings A--D."
     ]
-    used = {wording.mark(found) for found in shown.values()}
-    caption += [f"{_MARKS[m]}{meaning.capitalize()}." for m, meaning in MARKS.items() if m in used]
+    marks = wording.marks_of(shown.values())
+    caption += [f"{_MARKS[mark]}{meaning.capitalize()}." for mark, meaning in marks.items()]
     if summary.serious_warnings:
         caption.append(f"Verdict: {escaped(str(summary.verdict))}.")
     lines = [

@@ -1,11 +1,24 @@
 """How a result is named, marked and rounded, in tables and figures alike."""
 
 import math
+from collections.abc import Iterable, Mapping
 
+import numpy as np
+
+from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.terms import declared_parameters
 from bayes_ipbw.model.terms.light_curves import colour_zero_point
 from bayes_ipbw.physics.quantities import RESULTS, Description
-from bayes_ipbw.results.one_star import Estimate, Marginal
+from bayes_ipbw.physics.relations import distance_modulus
+from bayes_ipbw.results.one_star import (
+    ERROR_STEPS,
+    CumulativeErrors,
+    Estimate,
+    FitSummary,
+    Marginal,
+    PosteriorSummary,
+    StarSummary,
+)
 
 MISSING = "-"
 DAGGER, DOUBLE_DAGGER = "†", "‡"
@@ -15,6 +28,8 @@ MARKS = {
 }
 
 MODULUS = "distance_modulus"
+
+Intervals = dict[str, Mapping[str, Estimate]]
 
 _DERIVED = RESULTS | {
     MODULUS: Description("distance modulus", "mag", r"$\mu_0$"),
@@ -32,12 +47,15 @@ def describe(name: str) -> Description:
     return Description(own.label or name, own.unit, own.symbol) if own else Description(name, "")
 
 
-def plain_unit(unit: str) -> str:
-    return _UNITS.get(unit, unit)
+def label(name: str, mark: str = "") -> str:
+    """Return a quantity's name with its unit and any mark."""
+    known = describe(name)
+    unit = f" ({_UNITS.get(known.unit, known.unit)})" if known.unit else ""
+    return f"{known.label}{unit} {mark}".rstrip()
 
 
 def with_tex_unit(symbol: str, unit: str) -> str:
-    return f"{symbol} ({_TEX_UNITS.get(unit, plain_unit(unit))})" if unit else symbol
+    return f"{symbol} ({(_UNITS | _TEX_UNITS).get(unit, unit)})" if unit else symbol
 
 
 def tex_label(name: str) -> str:
@@ -56,14 +74,35 @@ def mark(found: Marginal) -> str:
     return DOUBLE_DAGGER if found.repeats_prior else DAGGER * found.prior_dominated
 
 
+def marks_of(shown: Iterable[Marginal]) -> dict[str, str]:
+    """Return the marks that some quantities carry, with their meanings."""
+    used = set(map(mark, shown))
+    return {sign: meaning for sign, meaning in MARKS.items() if sign in used}
+
+
+def reported(summary: PosteriorSummary) -> dict[str, Marginal]:
+    """Return the quantities in the order of a table. Older files lack the distance modulus."""
+    distance = summary.posterior["distance"]
+    low95, low, median, high, high95 = distance_modulus(np.log10(distance.percentiles))
+    wider = {"low95": low95, "high95": high95, "sd": (high - low) / 2}
+    modulus = Marginal(median, low, high, "mag", **wider, prior_dominated=distance.prior_dominated)
+    return {"distance": distance, MODULUS: modulus} | summary.posterior
+
+
+def intervals(summary: FitSummary, steps: CumulativeErrors | None = None) -> Intervals:
+    """Return any steps of the cumulative errors and then each model's posterior, by title."""
+    sampled = {f"posterior, {model} model": found for model, found in summary.by_model.items()}
+    return {**{ERROR_STEPS[name]: found for name, found in (steps or {}).items()}, **sampled}
+
+
 def decimals(found: Estimate) -> int:
     """Return the decimal place that keeps two digits of the smaller error of an interval."""
     error = min(found.high - found.median, found.median - found.low)
     error = error or abs(found.median) / 100 or 0.1
-    return error_decimals(error, 6)
+    return _error_decimals(error, 6)
 
 
-def error_decimals(error: float, most: int = 12) -> int:
+def _error_decimals(error: float, most: int = 12) -> int:
     """Return the decimal place of an error's second digit."""
     return min(1 - math.floor(math.log10(float(f"{error:.1e}"))), most) if error else most
 
@@ -84,3 +123,30 @@ def tex_value(found: Estimate) -> str:
     """Return a median with its errors, for LaTeX or matplotlib."""
     middle, up, down = median_and_errors(found)
     return rf"${middle} \pm {up}$" if up == down else f"${middle}^{{+{up}}}_{{-{down}}}$"
+
+
+def _plus_minus(value: float, error: float) -> str:
+    places = _error_decimals(error)
+    return f"{rounded(value, places)} ± {rounded(error, places)}"
+
+
+def period(star: Star | StarSummary) -> str:
+    return _plus_minus(star.period, star.period_err) if star.period_err else f"{star.period:.8g}"
+
+
+def epoch(star: Star | StarSummary) -> str:
+    time = star.epoch
+    return MISSING if time is None else _plus_minus(time, star.epoch_err or 0.0)
+
+
+def with_errors(found: Estimate) -> str:
+    middle, up, down = median_and_errors(found)
+    return f"{middle} ± {up}" if up == down else f"{middle} +{up} -{down}"
+
+
+def span(low: float | None, high: float | None, places: int) -> str:
+    return MISSING if low is None else f"{rounded(low, places)} to {rounded(high, places)}"
+
+
+def percent(fraction: float | None, places: int = 1, signed: bool = False) -> str:
+    return MISSING if fraction is None else f"{fraction:{'+' * signed}.{places}%}"

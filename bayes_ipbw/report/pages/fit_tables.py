@@ -1,15 +1,11 @@
 """The tables and sentences that describe one star's result."""
 
-from collections.abc import Iterable
-
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solved
 from bayes_ipbw.physics.quantities import MAIN, QUANTITIES
-from bayes_ipbw.report import numbers
 from bayes_ipbw.report.blocks import Block, Table
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.one_star import (
-    ERROR_STEPS,
     ClassicSummary,
     CumulativeErrors,
     Estimate,
@@ -30,7 +26,7 @@ def star_line(summary: ClassicSummary | PosteriorSummary) -> str:
     method = "least squares" if isinstance(summary, ClassicSummary) else f"{summary.model} model"
     bands = " ".join(band_name(band, star.labels) for band in star.bands)
     return (
-        f"P = {numbers.period(star)} d, [Fe/H] = {star.feh:.2f} ± {star.feh_err:.2f}, "
+        f"P = {wording.period(star)} d, [Fe/H] = {star.feh:.2f} ± {star.feh_err:.2f}, "
         f"E(B-V) {ebv}, bands {bands}; {method}"
     )
 
@@ -38,11 +34,7 @@ def star_line(summary: ClassicSummary | PosteriorSummary) -> str:
 def ephemeris_line(star: Star | StarSummary) -> list[Block]:
     if star.epoch is None:
         return []
-    return [f"Maximum light at {numbers.epoch(star)} + {numbers.period(star)} E (days)."]
-
-
-def _label(summary: PosteriorSummary, name: str) -> str:
-    return numbers.label(name, wording.mark(summary.posterior[name]))
+    return [f"Maximum light at {wording.epoch(star)} + {wording.period(star)} E (days)."]
 
 
 def posterior_table(summary: PosteriorSummary, short: bool = False) -> list[Block]:
@@ -50,23 +42,19 @@ def posterior_table(summary: PosteriorSummary, short: bool = False) -> list[Bloc
     wanted = _ALWAYS_SHOWN + ("ebv",) * (summary.star.ebv is None)
     wanted += ("p_factor",) * bool(summary.settings.listed.get("velocities"))
     wanted += ("blend_share", "blend_colour")
-    shown = {n: found for n, found in numbers.reported(summary).items() if n in wanted or not short}
+    shown = {n: found for n, found in wording.reported(summary).items() if n in wanted or not short}
     rows = [
         [
-            numbers.label(name, wording.mark(found)),
-            numbers.with_errors(found),
-            numbers.span(found.low95, found.high95, decimals(found)),
+            wording.label(name, wording.mark(found)),
+            wording.with_errors(found),
+            wording.span(found.low95, found.high95, decimals(found)),
         ]
         for name, found in shown.items()
     ]
     table = Table(["quantity", "median and 68%", "95%"], rows)
-    return [table, *_mark_notes(map(wording.mark, shown.values()))]
-
-
-def _mark_notes(marks: Iterable[str]) -> list[Block]:
-    used = set(marks)
-    notes = [f"{mark} {text.capitalize()}." for mark, text in wording.MARKS.items() if mark in used]
-    return [" ".join(notes)] if notes else []
+    marks = wording.marks_of(shown.values())
+    notes = " ".join(f"{mark} {meaning.capitalize()}." for mark, meaning in marks.items())
+    return [table, notes] if notes else [table]
 
 
 def prior_note(summary: PosteriorSummary) -> list[Block]:
@@ -77,49 +65,51 @@ def prior_note(summary: PosteriorSummary) -> list[Block]:
         said.append(
             f"The data supply {share['distance']:.0%} of the precision of the distance and "
             f"{share['mass']:.0%} of that of the mass. Without the prior on mass (Laplace "
-            f"estimate): distance {numbers.with_errors(without.distance)} pc, "
-            f"mass {numbers.with_errors(without.mass)} M_sun."
+            f"estimate): distance {wording.with_errors(without.distance)} pc, "
+            f"mass {wording.with_errors(without.mass)} M_sun."
         )
     if (effect := summary.temperature_prior) and effect.without.teff:
         said.append(
             f"They supply {effect.light_curve_share['teff']:.0%} of that of T_eff, which without "
-            f"its prior is {numbers.with_errors(effect.without.teff)} K."
+            f"its prior is {wording.with_errors(effect.without.teff)} K."
         )
     return [" ".join(said)] if said else []
 
 
 def distance_table(summary: FitSummary) -> Table:
     """Return the distance by each method."""
-    rows = [
-        [f"posterior, {model} model", numbers.with_errors(found["distance"])]
-        for model, found in summary.by_model.items()
-    ]
+    sampled = wording.intervals(summary)
+    rows = [[title, wording.with_errors(found["distance"])] for title, found in sampled.items()]
     if summary.classic:
         each = (
             f"{name} {'failed' if found.failure else rounded(found.quantities['distance'], 0)}"
             for name, found in summary.classic.items()
         )
         rows.insert(0, ["least squares", ", ".join(each)])
-    return Table(["method", numbers.label("distance")], rows, wordy=(1,))
+    return Table(["method", wording.label("distance")], rows, wordy=(1,))
 
 
-def steps_table(summary: FitSummary, ladder: CumulativeErrors) -> Table:
+def steps_table(summary: FitSummary, errors: CumulativeErrors) -> Table:
     """Return half the width of each step: in K for the temperature, and else in per cent."""
 
     def half_width(name: str, found: Estimate) -> str:
         half = (found.high - found.low) / 2
-        return f"{half:.0f} K" if name == "teff" else numbers.percent(half / found.median)
+        return f"{half:.0f} K" if name == "teff" else wording.percent(half / found.median)
 
-    steps: dict[str, dict[str, Estimate]] = {}
+    steps: wording.Intervals = {}
     if len(good := solved(summary.classic)) > 1:
         values = {name: [found.quantities[name] for found in good.values()] for name in MAIN}
         spans = {name: Estimate(sum(v) / len(v), min(v), max(v)) for name, v in values.items()}
         steps[f"range of {', '.join(good)}"] = spans
-    steps |= {ERROR_STEPS[name]: found for name, found in ladder.items()}
-    steps |= {f"posterior, {model} model": dict(found) for model, found in summary.by_model.items()}
+    steps |= wording.intervals(summary, errors)
     rows = [[title, *(half_width(n, found[n]) for n in MAIN)] for title, found in steps.items()]
     header = ["step", *(wording.describe(name).label for name in MAIN)]
     return Table(header, rows, "Half the range, or half the 68% interval")
+
+
+def classic_range(classic: dict[str, Solution], name: str, places: int) -> str:
+    values = [found.quantities[name] for found in solved(classic).values()]
+    return wording.span(min(values, default=None), max(values, default=None), places)
 
 
 def classic_table(classic: dict[str, Solution]) -> Table:
@@ -128,13 +118,11 @@ def classic_table(classic: dict[str, Solution]) -> Table:
     rows = []
     for name in [name for name in good[0] if name != "rms"] if good else QUANTITIES:
         places = _CLASSIC_PLACES.get(name, 3)
-        values = [found[name] for found in good]
         cells = [
             "failed" if found.failure else rounded(found.quantities[name], places)
             for found in classic.values()
         ]
-        spread = numbers.span(min(values, default=None), max(values, default=None), places)
-        rows.append([numbers.label(name), *cells, spread])
+        rows.append([wording.label(name), *cells, classic_range(classic, name, places)])
     return Table(["quantity", *classic, "range"], rows, "Least squares")
 
 
@@ -145,13 +133,14 @@ def comparison_tables(summary: FitSummary) -> list[Block]:
         rows = []
         for name, found in quantities.items():
             places, ratio = decimals(found), found.width_ratio
+            mark = wording.mark(summary.posterior[name]) if model == summary.model else ""
             rows.append(
                 [
-                    _label(summary, name) if model == summary.model else numbers.label(name),
-                    numbers.span(found.low, found.high, places),
-                    numbers.span(found.low95, found.high95, places),
+                    wording.label(name, mark),
+                    wording.span(found.low, found.high, places),
+                    wording.span(found.low95, found.high95, places),
                     MISSING if ratio is None else f"{ratio:.1f}",
-                    numbers.percent(found.probability_inside, 0),
+                    wording.percent(found.probability_inside, 0),
                 ]
             )
         header = ["quantity", "68%", "95%", "68% width / A-D range", "inside A-D"]
@@ -163,7 +152,7 @@ def budget_table(summary: FitSummary) -> Table:
     budget = summary.error_budget
     total = sum(error**2 for error in budget.values()) or 1.0
     rows = [
-        [source.replace("_", " "), numbers.percent(error, 2), numbers.percent(error**2 / total, 0)]
+        [source.replace("_", " "), wording.percent(error, 2), wording.percent(error**2 / total, 0)]
         for source, error in sorted(budget.items(), key=lambda item: -item[1])
     ]
     return Table(["source", "error of the distance", "share of the variance"], rows)

@@ -1,6 +1,5 @@
-"""The pages of one star: its report with the figures, and the least-squares fits alone."""
+"""The pages of one star: the least-squares fits alone, a steady star, and a Blazhko star."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,16 +8,15 @@ from bayes_ipbw.model.terms.phased import PhasedTerm, phased_kinds
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.checks import paper_bias_text
 from bayes_ipbw.pipeline.curves import Fitted
-from bayes_ipbw.plot import checks, cycle, photometry, posterior
 from bayes_ipbw.plot.checks import known_relations
-from bayes_ipbw.plot.style import STYLE
+from bayes_ipbw.plot.posterior import corner_size
+from bayes_ipbw.plot.style import Margins
 from bayes_ipbw.report import paper
 from bayes_ipbw.report.blocks import (
     BIBTEX,
     CURVES,
     TEX,
     Block,
-    Margins,
     Page,
     Picture,
     Section,
@@ -27,7 +25,8 @@ from bayes_ipbw.report.blocks import (
 )
 from bayes_ipbw.report.pages import fit_tables
 from bayes_ipbw.report.tables import curves_ecsv
-from bayes_ipbw.results.one_star import ClassicSummary, FitSummary
+from bayes_ipbw.results import wording
+from bayes_ipbw.results.one_star import BlazhkoSummary, ClassicSummary, Estimate, FitSummary
 
 _STEPS = (
     "A-D take the scale of the velocity curve, the projection factor, the reddening, [Fe/H] and "
@@ -41,11 +40,11 @@ _MODELS = {
     "Gaia's).",
     "paper": "The paper's model has learned nothing from parallaxes.",
 }
-
-
+_CORNER = (
+    "The posterior, with contours at one and two sigma (39% and 86% of it), and the "
+    "least-squares solutions A-D."
+)
 _CAPTIONS = {
-    "corner": "The posterior, with contours at one and two sigma (39% and 86% of it), and the "
-    "least-squares solutions A-D.",
     "comparison": "The least-squares solutions above the 68% (thick) and 95% intervals of each "
     "model.",
     "ladder": "From the range of A-D (shaded) to the posterior. Grey bars are the 68% intervals of "
@@ -68,7 +67,6 @@ _CAPTIONS = {
     "at the star's own [Fe/H] or period. With the prior on mass, agreement is largely built in.",
     "traces": "One walker of each independent ensemble, and each ensemble's histogram.",
 }
-_ONE_PANEL = ("coefficients", "colours", "instability_strip")
 
 
 def _settings_note(summary: ClassicSummary | FitSummary) -> str:
@@ -119,20 +117,34 @@ def _credit(result: Fitted) -> list[Block]:
     ]
 
 
+def pictures(result: Fitted) -> dict[str, Picture]:
+    """Return the pictures of any steady star, by name."""
+    size, draw = corner_size(len(MAIN)), partial(plot.corner, result, MAIN)
+    framed = {name: Picture.of(name, result, caption) for name, caption in _CAPTIONS.items()}
+    return {"corner": Picture("corner", _CORNER, size, draw, Margins()), **framed}
+
+
+def _observation_pictures(result: Fitted) -> list[Picture]:
+    """Return the picture of each kind of measurement against phase that was fitted."""
+
+    def draw(kind: type[PhasedTerm], figure: Any) -> None:
+        plot.curve(result, kind.curve, figure.subplots())
+
+    return [
+        Picture(name, kind.caption, plot.STYLE["figure.figsize"], partial(draw, kind), Margins())
+        for name, kind in phased_kinds().items()
+        if name in result.run.settings.observations
+    ]
+
+
 def fit_page(result: Fitted) -> Page:
     summary, run, figures = result.record, result.run, pictures(result)
     closing = [*fit_tables.ephemeris_line(run.star), fit_tables.convergence_line(summary)]
     notes = [*fit_tables.prior_note(summary), _MODELS[summary.model], *closing]
-    ladder: list[Block] = [
-        figures["ladder"],
-        fit_tables.steps_table(summary, result.ladder),
-        _STEPS,
-    ]
+    steps: list[Block] = [figures["ladder"], fit_tables.steps_table(summary, result.ladder), _STEPS]
     if summary.ladder is None:
-        ladder.append(
-            "The stored run had no such steps. These come from the model of this release."
-        )
-    curves = [figures["light_curves"], figures["colours"], *observation_pictures(result)]
+        steps.append("The stored run had no such steps. These come from the model of this release.")
+    curves = [figures["light_curves"], figures["colours"], *_observation_pictures(result)]
     checks = ["instability_strip", *["consistency"] * bool(known_relations(result))]
     budget: list[Block] = [
         fit_tables.budget_table(summary),
@@ -140,7 +152,7 @@ def fit_page(result: Fitted) -> Page:
     ]
     sections = [
         Section("Result", [*fit_tables.posterior_table(summary), *notes], brief=True),
-        Section("Why the error bar is not the A-D spread", ladder, brief=True),
+        Section("Why the error bar is not the A-D spread", steps, brief=True),
         Section("Corner plot", [figures["corner"]]),
         Section(
             "The posterior beside the A-D spread",
@@ -163,43 +175,86 @@ def fit_page(result: Fitted) -> Page:
     return Page(run.star.name, fit_tables.star_line(summary), summary, sections, digest, files)
 
 
-def pictures(result: Fitted) -> dict[str, Picture]:
-    """Return every picture by its name, which is that of its function in ``plot`` too."""
-    rows = Margins(left=1.62, top=0.2, right=0.15, gaps=(0.2, 0))
-    frames = {
-        "corner": (posterior.corner_size(len(MAIN)), Margins()),
-        "comparison": (posterior.COMPARISON_SIZE, rows),
-        "ladder": (posterior.LADDER_SIZE, rows),
-        "coefficients": (posterior.COEFFICIENTS_SIZE, Margins(left=1.15, bottom=0.25)),
-        "light_curves": (photometry.light_curves_size(result), Margins(gaps=(0, 0.04))),
-        "colours": (photometry.colours_size(result), Margins()),
-        "physical_curves": (cycle.PHYSICAL_SIZE, Margins(gaps=(0.36, 0.17))),
-        "baade_wesselink": (cycle.BAADE_WESSELINK_SIZE, Margins(gaps=(0.04, 0))),
-        "instability_strip": (checks.STRIP_SIZE, Margins(right=0.18, top=0.42)),
-        "consistency": (checks.consistency_size(result), Margins(gaps=(0.22, 0.3))),
-        "traces": (checks.TRACES_SIZE, Margins(left=0.7, gaps=(0, 0.1))),
-    }
-
-    def drawing(name: str) -> Callable[[Any], Any]:
-        function = getattr(plot, name)
-        if name in _ONE_PANEL:
-            return lambda figure: function(result, ax=figure.subplots())
-        return lambda figure: function(result, fig=figure)
-
-    return {
-        name: Picture(name, _CAPTIONS[name], size, drawing(name), margins)
-        for name, (size, margins) in frames.items()
-    }
+def _percent(found: Estimate) -> str:
+    return wording.with_errors(Estimate(100 * found.median, 100 * found.low, 100 * found.high))
 
 
-def observation_pictures(result: Fitted) -> list[Picture]:
-    """Return the picture of each kind of measurement against phase that was fitted."""
-
-    def draw(kind: type[PhasedTerm], figure: Any) -> None:
-        plot.curve(result, kind.curve, figure.subplots())
-
-    return [
-        Picture(name, kind.caption, STYLE["figure.figsize"], partial(draw, kind), Margins())
-        for name, kind in phased_kinds().items()
-        if name in result.run.settings.observations
+def _changes(summary: BlazhkoSummary) -> Table:
+    rows = [
+        [
+            name,
+            _percent(change.fraction),
+            f"{change.highest_phase:.2f}",
+            f"{change.lowest_phase:.2f}",
+            f"{change.sigma:.1f}",
+            ("yes" if change.significant else "no") + ", rests on a gap" * change.in_gap,
+        ]
+        for name, change in summary.changes.items()
     ]
+    header = ["mean", "highest - lowest (%)", "highest at", "lowest at", "sigma", "significant"]
+    return Table(header, rows, "Changes over the modulation")
+
+
+def _by_phase(summary: BlazhkoSummary) -> Table:
+    names = list(summary.changes)
+    rows = [
+        [f"{at.phase:.2f}" + " (gap)" * at.in_gap, f"{at.amplitude:.3f}"]
+        + [_percent(at.change[name]) for name in names]
+        for at in summary.phases
+    ]
+    header = ["phase", "V amplitude", *(f"{name} (%)" for name in names)]
+    return Table(header, rows, "Departures from the mean over the modulation")
+
+
+def _classic_by_phase(summary: BlazhkoSummary) -> Table:
+    places = {"distance": 0, "radius": 2, "mass": 2, "teff": 0, "luminosity": 1}
+    rows = [
+        [
+            f"{at.phase:.2f}",
+            *(fit_tables.classic_range(at.classic, *item) for item in places.items()),
+        ]
+        for at in summary.phases
+    ]
+    return Table(["phase", *map(wording.label, places)], rows, "The range of A-D at each phase")
+
+
+def _modulation_picture(outcome: Any) -> Picture:
+    caption = (
+        "Left: the changes, with 68% and 95% bands; errors common to all phases cancel in them. "
+        "Right: the means themselves, with A-D, which give each phase its own distance and mass."
+    )
+    if any(at.in_gap for at in outcome.record.phases):
+        caption += " Hatching marks the phases that fewer than two bands cover."
+    return Picture.of("modulation", outcome, caption)
+
+
+def blazhko_page(outcome: Any) -> Page:
+    summary: BlazhkoSummary = outcome.record
+    curves = Picture.of("modulated_curves", outcome, "The light curves rebuilt at each phase.")
+    modulation = summary.modulation
+    times = modulation.stretch
+    used = f" Only times {times[0]:.0f} to {times[1]:.0f} are used." if times else ""
+    changes: list[Block] = [
+        f"Modulation period {modulation.period:.5g} d ({modulation.origin}), with the "
+        f"largest amplitude, phase 0, at time {modulation.epoch:.2f}. The amplitude swings by "
+        f"±{modulation.depth:.0%}. The changes are series of order {modulation.order} in "
+        f"modulation phase, so neighbouring phases are not independent.{used}",
+        _changes(summary),
+        _modulation_picture(outcome),
+        _by_phase(summary),
+    ]
+    star = [
+        *fit_tables.posterior_table(summary),
+        *fit_tables.prior_note(summary),
+        fit_tables.convergence_line(summary),
+    ]
+    sections = [
+        Section("Through the modulation", changes, brief=True),
+        Section("The star, averaged over the modulation", star, brief=True),
+        Section("Least squares", [_classic_by_phase(summary)], brief=True),
+        Section("Data", [curves, fit_tables.band_table(summary)]),
+        Section("Convergence", fit_tables.convergence_table(summary)),
+        Section("Priors and settings", fit_tables.prior_tables(summary)),
+    ]
+    digest = ["", *changes[:2], "", *fit_tables.posterior_table(summary, short=True), star[-1]]
+    return Page(summary.star.name, fit_tables.star_line(summary), summary, sections, digest)
