@@ -227,8 +227,8 @@ class _Loop:
         packed, size = _packed(plan), PIECE if plan.catalogue_only else 1
         for first in places[::size]:
             if stars := list(filter(None, map(self._due, places[first : first + size]))):
-                means = table and _own_means(plan.choices.means, stars)
-                yield _Task(packed, stars, table and table.piece(first), means)
+                means = _own_means(plan.choices.means, stars) if table else None
+                yield _Task(packed, stars, table.piece(first) if table else None, means)
 
     def _due(self, place: int) -> _Due | None:
         """Return the work that a star may need. If there is none, it gets its row at once."""
