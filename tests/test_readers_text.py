@@ -116,7 +116,7 @@ def test_numbers(cell, decimal, value):
         (b"PK\x03\x04....", "cannot be read as a zip archive"),
         (b"\xd0\xcf\x11\xe0....", "Save it as .xlsx"),
         (b"SIMPLE  = nonsense", "FITS"),
-        (b"\x1f\x8bnonsense", "Cannot read"),
+        (b"\x1f\x8bnonsense", "cannot be read as a gzip file"),
         ("<html><body>Not found", "web page"),
         (HEADER, "no rows"),
         (HEADER + ROWS.replace(".", ","), "line 2: 7 cells"),

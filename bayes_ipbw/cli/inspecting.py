@@ -32,7 +32,7 @@ def run(
     from bayes_ipbw.io.bands import BandNames
     from bayes_ipbw.io.photometry import join, open_tables
     from bayes_ipbw.lightcurves import inspection
-    from bayes_ipbw.lightcurves.periods.solution import find_period
+    from bayes_ipbw.lightcurves.period_search import find_period
     from bayes_ipbw.lightcurves.reading import read_options
     from bayes_ipbw.support.arrays import number_within
     from bayes_ipbw.support.files import refuse_overwrite

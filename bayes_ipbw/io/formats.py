@@ -11,6 +11,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
@@ -362,13 +363,11 @@ def archived(path: str) -> list[Member]:
 
 
 def _is_archive(path: str) -> bool:
-    try:
-        if not Path(path).is_file():  # Looking into a pipe would use it up.
-            return False
-        with Path(path).open("rb") as stream:
-            return stream.read(4) == _ZIP_MARK
-    except (OSError, ValueError):
-        return False
+    with suppress(OSError, ValueError):
+        if Path(path).is_file():  # Looking into a pipe would use it up.
+            with Path(path).open("rb") as stream:
+                return stream.read(4) == _ZIP_MARK
+    return False
 
 
 def _members(content: bytes, path: str) -> list[Member]:

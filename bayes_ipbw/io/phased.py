@@ -16,11 +16,9 @@ from bayes_ipbw.io.columns import Layout, header_recogniser
 from bayes_ipbw.io.formats import load_sheet
 from bayes_ipbw.io.headings import CLOCKS, is_like_a_flag, is_like_an_error
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.sheet import Sheet
-from bayes_ipbw.io.surveys import identify
+from bayes_ipbw.io.sources import Table
 from bayes_ipbw.io.text import UNIT_FACTORS, key, listing
 from bayes_ipbw.io.times import Times, TimeScale, Timing, check_phases, read_times
-from bayes_ipbw.io.values import RowReader
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import InputError, Notice, warn
@@ -118,12 +116,13 @@ def read_phased(
     ``name`` picks one star from a table of many. With the star's photometry as ``like``, the
     times are read as those of one more of its files would be, and come out on its scale.
     """
-    table, scale = _Table(source, measurand, name), TimeScale(like.timing if like else Timing())
+    table = _PhasedTable(source, measurand, name)
+    scale = TimeScale(like.timing if like else Timing())
     value, err = table.values()
     time, phased = table.times(value, scale, like.time if like and not like.phased else None)
     if not (keep := table.keep).any():
         raise InputError(
-            f"{table.sheet.source} has no usable {measurand.name}: {table.rows.losses()}. "
+            f"{table.sheet.source} has no usable {measurand.name}: {table.losses()}. "
             "Each row needs a value, and a time or a phase."
         )
     table.require_within_limits(value)
@@ -138,8 +137,8 @@ def read_phased(
         err=tuple(np.where(np.isnan(err), default, err)[keep].tolist()),
         columns=columns,
         heading=table.heading,
-        log=(*table.rows.log(f"{keep.sum()} {measurand.name}", *defaults), *set(scale.log)),
-        notices=tuple(dict.fromkeys([*table.notices(), *scale.notices])),
+        log=(*table.log(f"{keep.sum()} {measurand.name}", *defaults), *set(scale.log)),
+        notices=tuple(dict.fromkeys([*table.notices, *table.unused_notices(), *scale.notices])),
     )
 
 
@@ -156,39 +155,40 @@ def read_template(source: Any) -> TabulatedShape:
     return TabulatedShape(phase, velocity)
 
 
-class _Table:
-    """One star's rows, of which ``keep`` marks those that nothing has spoken against so far."""
+class _PhasedTable(Table):
+    """A table of one measurand. ``keep`` marks the rows that nothing has spoken against so far."""
 
     def __init__(self, source: Any, measurand: Measurand, name: str | None) -> None:
         self._measurand = measurand
         recognise = header_recogniser(measurand, {})
         sheet = load_sheet(source, lambda row: recognise(list(map(measurand.plain, row))))
         sheet = replace(sheet, headings=list(map(measurand.plain, sheet.headings)))
-        survey, sheet = identify(sheet, measurand)
-        sheet.refuse_faults()
-        try:
-            self._layout = Layout(sheet, survey, {}, measurand, measurand.limits[1] / 10)
-        except InputError as error:  # There is no header, and --columns cannot stand in for one.
-            raise self._no_values(sheet) from error
-        self.sheet, _ = sheet.of_star(self._layout.one("name"), name)
+        super().__init__(sheet, measurand, name)
         self.heading, self._value = self._find_values()
         self._err = next(iter(self._own("err")), None)
-        self.rows = RowReader(self.sheet, survey)
-        self.rows.used |= {self._value, self._err}
+        self.used |= {self._value, self._err}
         self.keep = np.ones(len(self.sheet), dtype=bool)
+
+    def _lay_out(self) -> Layout:
+        self.sheet.refuse_faults()
+        largest_error = self._measurand.limits[1] / 10
+        try:
+            return Layout(self.sheet, self.survey, {}, self._measurand, largest_error)
+        except InputError as error:  # There is no header, and --columns cannot stand in for one.
+            raise self._no_values() from error
 
     def _find_values(self) -> tuple[str, int]:
         measurand, sheet = self._measurand, self.sheet
         for heading in measurand.headings:
             if (column := sheet.find([heading, heading + measurand.unit])) is not None:
                 return heading, column
-        if not any(sheet.headings) and (column := self._layout.one("mag")) is not None:
+        if not any(sheet.headings) and (column := self.layout.one("mag")) is not None:
             return measurand.headings[0], column
-        raise self._no_values(sheet)
+        raise self._no_values()
 
-    def _no_values(self, sheet: Sheet) -> InputError:
+    def _no_values(self) -> InputError:
         return InputError(
-            f"{sheet.source} has no {self._measurand.name}: {sheet.titles()}. "
+            f"{self.sheet.source} has no {self._measurand.name}: {self.sheet.titles()}. "
             f"It needs a column called {listing(self._measurand.headings, 20)}."
         )
 
@@ -199,7 +199,7 @@ class _Table:
         """
         keys, own = self.sheet.keys, key(self.heading)
         ranked = []
-        for column, role in self._layout.roles.items():
+        for column, role in self.layout.roles.items():
             label = key(role.label)
             foreign = (label not in ("", own) and label in keys) or _OF_MAGNITUDES.fullmatch(
                 keys[column]
@@ -212,19 +212,19 @@ class _Table:
         if column is None:
             return np.full(len(self.sheet), np.nan)
         factor = UNIT_FACTORS.get(self._measurand.unit, 1) if self.sheet.unit(column) else 1
-        return self.rows.numbers(column) / factor
+        return self.numbers(column) / factor
 
     def values(self) -> tuple[Array, Array]:
         """Return the values and their errors, and set aside flagged rows and placeholders."""
-        rows, value, err = self.rows, self._in_unit(self._value), self._in_unit(self._err)
-        rejects = rows.rejected(self._own("flag"), {"without a value": np.isnan(value)})
-        self.keep = rows.sifted(self.keep, rejects)
+        value, err = self._in_unit(self._value), self._in_unit(self._err)
+        rejects = self.rejected(self._own("flag"), {"without a value": np.isnan(value)})
+        self.keep = self.sifted(self.keep, rejects)
         # An error such as 99.99 marks a bad row, unless it says only that errors are unknown.
         real = err[self.keep & (err > 0) & ~_are_nines(err)]
         usual = np.median(real) if len(real) else self._measurand.default_err
         unreal = _are_nines(err) & (err > 5 * usual)
         placeholders = self._placeholders(value, err) | (unreal & (len(real) > 0))
-        self.keep = rows.sifted(self.keep, {"placeholders": placeholders})
+        self.keep = self.sifted(self.keep, {"placeholders": placeholders})
         return value, np.where(unreal | (err <= 0), np.nan, err)
 
     def _placeholders(self, value: Array, err: Array) -> Mask:
@@ -252,7 +252,7 @@ class _Table:
         Phases come before calendar dates, which beside them often name only the night.
         """
         times = self._own("time")
-        exact = [c for c in times if self._layout.roles[c].rank <= _LAST_CLOCK_BEFORE_PHASES]
+        exact = [c for c in times if self.layout.roles[c].rank <= _LAST_CLOCK_BEFORE_PHASES]
         if columns := list(dict.fromkeys([*exact, *self._own("phase")[:1], *times])):
             return columns
         raise InputError(
@@ -268,20 +268,20 @@ class _Table:
         time, phased = np.full(len(sheet), np.nan), np.zeros(len(sheet), dtype=bool)
         series: list[tuple[Mask, Times]] = []
         for column in self._clocks():
-            is_phase = self._layout.roles[column].kind == "phase"
+            is_phase = self.layout.roles[column].kind == "phase"
             if not (lacking := self.keep & np.isnan(time)).any():
                 break
-            values = self.rows.checked(column, read_times(sheet, column)).values
+            values = self.checked(column, read_times(sheet, column)).values
             if not (rows := lacking & ~np.isnan(values)).any():
                 continue
-            self.rows.used.add(column)
+            self.used.add(column)
             time[rows], phased[rows] = values[rows], is_phase
             if not is_phase:
                 title = f"{sheet.source} ({sheet.title(column)})"
-                series.append((rows, Times(values[rows], self._layout.clock(column), title)))
+                series.append((rows, Times(values[rows], self.layout.clock(column), title)))
             else:
-                self.rows.notices += check_phases(sheet, column, values[rows], value[rows])
-        self.keep = self.rows.sifted(self.keep, {"without a time": np.isnan(time)})
+                self.notices += check_phases(sheet, column, values[rows], value[rows])
+        self.keep = self.sifted(self.keep, {"without a time": np.isnan(time)})
         if series:
             aligned = scale.align([times for _, times in series], light_curves)
             for (rows, _), values in zip(series, aligned, strict=True):
@@ -293,16 +293,15 @@ class _Table:
         measurand = self._measurand
         for name, headings in (*measurand.columns.items(), *measurand.texts.items()):
             if (column := self.sheet.find([*headings, name])) is not None:
-                self.rows.used.add(column)
-                read = self.sheet.texts if name in measurand.texts else self.rows.numbers
+                self.used.add(column)
+                read = self.sheet.texts if name in measurand.texts else self.numbers
                 yield name, np.asarray(read(column))
 
-    def notices(self) -> Iterator[Notice]:
-        """Warn of unreadable cells, and of unused columns that look like flags or errors."""
-        yield from self.rows.notices
+    def unused_notices(self) -> Iterator[Notice]:
+        """Warn of unused columns that look like flags or errors."""
         sheet = self.sheet
         for column, heading in enumerate(sheet.headings):
-            if column in self.rows.used or column in self._layout.roles:
+            if column in self.used or column in self.layout.roles:
                 continue
             if is_like_a_flag(heading) and len(sheet.labels(column)[0]) > 1:
                 fix = "a flag, and is not used. Call it flag if true or non-zero marks bad rows"

@@ -1,11 +1,14 @@
 """From what the user passes to opened tables: their files, their bands, one star's rows.
 
+A `Table` serves every kind of measurement, and a `CurveTable` is one of light curves.
 The last part looks for columns that are not read, although they seem to matter.
 """
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,12 +18,13 @@ import numpy as np
 from bayes_ipbw.io.bands import BandNames, is_common
 from bayes_ipbw.io.columns import Layout, header_recogniser
 from bayes_ipbw.io.formats import TABLE_SUFFIXES, Member, archived, load_sheet
-from bayes_ipbw.io.headings import is_like_a_flag, is_like_an_error
+from bayes_ipbw.io.headings import Labels, is_like_a_flag, is_like_an_error
 from bayes_ipbw.io.options import ReadOptions
-from bayes_ipbw.io.sheet import Sheet, is_table
+from bayes_ipbw.io.sheet import Numbers, Sheet, is_table
 from bayes_ipbw.io.surveys import find_all, identify
-from bayes_ipbw.io.text import listing, split_unit, star_key, words
+from bayes_ipbw.io.text import MISSING, listing, split_unit, star_key, words
 from bayes_ipbw.io.times import Place
+from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
 BAND_PREFIX = re.compile(r"([\w'+-]{1,24}|\[\d\.\d\])=(.+)", re.DOTALL)
@@ -30,6 +34,10 @@ _STATED_BAND = re.compile(
 )
 _SAME_STAR = 3 / 3600  # degrees
 _ZTF_RUNNING_DIGITS = 8  # what follows the field, filter and quadrant in an object's number
+
+_MOST_UNREADABLE = 0.2
+_TRUE = re.compile(r"(?i)t|true|y|yes|x|bad|reject|rejected|outlier|[*<>]|-?[0x.,]*[1-9].*")
+_FALSE = re.compile(r"(?i)f|false|n|no|ok|good|[-0x.,]+")
 
 _BAND = re.compile(r".*(filt(er)?|band)s?(id|name|code|no|num|number)?|fid|f")
 _PERIOD = re.compile(r"period|^p$")
@@ -164,23 +172,119 @@ def _band_in_path(name: str, bands: BandNames) -> str | None:
     return in_folder or in_name
 
 
-class OpenTable:
-    """A table whose columns have their roles, and whose values are yet to be sifted."""
+class Table(ABC):
+    """One star's rows, whose columns have their roles. It counts the rows that are set aside.
+
+    Light curves and all other measurements are read through it. ``labels`` head the values.
+    """
+
+    _other_way = ""  # round a column that cannot be read
+
+    def __init__(self, sheet: Sheet, labels: Labels, name: str | None) -> None:
+        self.survey, self.sheet = identify(sheet, labels)
+        self.layout = self._lay_out()
+        self.sheet, self.star = self.sheet.of_star(self.layout.one("name"), name)
+        self.dropped: Counter[str] = Counter()
+        self.used: set[int | None] = set()  # the columns that the kept points come from
+        self.notices: list[Notice] = []
+
+    @abstractmethod
+    def _lay_out(self) -> Layout:
+        """Return the roles of the columns, or refuse a table that is faulty or of another kind."""
+
+    def rejected(self, flags: Iterable[int], earlier: dict[str, Mask]) -> dict[str, Mask]:
+        """Add the rows that flags and the survey's rules set aside to ``earlier`` ones."""
+        rejects = earlier | {"flagged": self.marked(flags)}
+        for rule in self.survey.rejects:
+            rejects[rule.why] = rejects.get(rule.why, False) | rule.rows(self.sheet)
+        return rejects
+
+    def sifted(self, keep: Mask, rejects: Mapping[str, Mask]) -> Mask:
+        """Return the rows that no reason speaks against, and count the others once each."""
+        for reason, rows in rejects.items():
+            self.dropped[reason] += int(np.count_nonzero(keep & rows))
+            keep = keep & ~rows
+        return keep
+
+    def losses(self) -> str:
+        """List the rows that were set aside, by reason."""
+        return ", ".join(f"{count} {reason}" for reason, count in self.dropped.items() if count)
+
+    def log(self, kept: str, *more: str) -> list[str]:
+        """Say which points were ``kept``, from which columns, and what was set aside."""
+        sheet = self.sheet
+        origin = f" ({self.survey.title})" if self.survey.title else ""
+        used = [name or str(n + 1) for n, name in enumerate(sheet.headings) if n in self.used]
+        read = f"read {kept} points from columns {listing(used, 20)}" if kept else "read no points"
+        lost = [f"set aside {self.losses()}"] if self.losses() else []
+        return [f"{sheet.source}{origin}: {line}." for line in (read, *sheet.remarks, *lost, *more)]
+
+    def checked(self, column: int, read: Numbers, excused: Mask | None = None) -> Numbers:
+        """Report a few unreadable cells, and refuse a column that has many."""
+        unreadable = read.unreadable if excused is None else read.unreadable & ~excused
+        if count := np.count_nonzero(unreadable):
+            complaint = self.sheet.complaint(int(np.argmax(unreadable)), column)
+            if count > max(1, _MOST_UNREADABLE * (count + np.isfinite(read.values).sum())):
+                raise InputError(
+                    f"{complaint}, like {count - 1} more in that column. Write plain numbers, and "
+                    f"dates year first{self._other_way}."
+                )
+            message = f"{complaint}. Ignored {count} such cell(s) in that column."
+            self.notices.append(warn("unreadable-cells", message))
+        return Numbers(read.values, unreadable)
+
+    def numbers(self, column: int) -> Array:
+        """Return a column's values, NaN where there is none."""
+        return self.checked(column, self.sheet.numbers(column)).values
+
+    def marked(self, columns: Iterable[int]) -> Mask:
+        """Mark the rows in which any of these columns is true, or a number other than zero."""
+        sheet = self.sheet
+        marked = np.zeros(len(sheet), dtype=bool)
+        for column in columns:
+            labels, codes = sheet.labels(column)
+            true = [bool(_TRUE.fullmatch(label)) for label in labels]
+            marked |= np.array(true)[codes]
+            unknown = [
+                label
+                for label, is_true in zip(labels, true, strict=True)
+                if not (is_true or _FALSE.fullmatch(label) or label.lower() in MISSING)
+            ]
+            if unknown and len(labels) > 1:
+                message = (
+                    f"{sheet.source}: {sheet.title(column)} has flags that are not understood "
+                    f"({listing(unknown, 6)}), and their points are kept. Write 1 for a bad point."
+                )
+                self.notices.append(warn("unused-column", message))
+        return marked
+
+
+class CurveTable(Table):
+    """A table of light curves, whose values are yet to be sifted."""
+
+    _other_way = "; or choose another column with --columns"
 
     def __init__(self, source: Source, options: ReadOptions, bands: BandNames) -> None:
-        self.source = source
+        self.source, self.bands, self._columns = source, bands, options.columns
         sheet = load_sheet(source.content, header_recogniser(bands, options.columns))
-        self.survey, sheet = identify(sheet, bands)
-        sheet = _with_units(sheet, options)
-        self.layout = Layout(sheet, self.survey, options.columns, bands)
-        if self.survey.refusal and not self.layout.chosen & {"mag", "flux"}:
-            raise InputError(f"{sheet.source}: {self.survey.refusal}")
-        sheet.refuse_faults()
-        self.series = self.layout.series()
-        self.sheet, self.star = sheet.of_star(self.layout.one("name"), options.name)
-        self._place = find_all(sheet, self.survey.place)
-        for column in find_all(sheet, self.survey.objects)[:1]:
+        super().__init__(sheet, bands, options.name)
+        self._place = find_all(self.sheet, self.survey.place)
+        for column in find_all(self.sheet, self.survey.objects)[:1]:
             self.sheet = self._one_object(column, options.name)
+
+    def _lay_out(self) -> Layout:
+        # The user may write a unit after a column's name, as in err=sigma[mmag].
+        units = list(self.sheet.units)
+        for name, unit in map(split_unit, self._columns.values()):
+            if unit and (column := self.sheet.named(name)) is not None:
+                units[column] = unit
+        self.sheet = replace(self.sheet, units=units)
+        layout = Layout(self.sheet, self.survey, self._columns, self.bands)
+        if self.survey.refusal and not layout.chosen & {"mag", "flux"}:
+            raise InputError(f"{self.sheet.source}: {self.survey.refusal}")
+        self.sheet.refuse_faults()
+        self.series = layout.series()
+        return layout
 
     def place(self) -> Place | None:
         """Return the star's place, if its survey gives one."""
@@ -229,25 +333,16 @@ class OpenTable:
         return uses
 
 
-def _with_units(sheet: Sheet, options: ReadOptions) -> Sheet:
-    """Give columns the units that the user wrote after them, as in ``err=sigma[mmag]``."""
-    units = list(sheet.units)
-    for name, unit in map(split_unit, options.columns.values()):
-        if unit and (column := sheet.named(name)) is not None:
-            units[column] = unit
-    return replace(sheet, units=units)
-
-
-def band_column(table: OpenTable, bands: BandNames) -> int | None:
+def band_column(table: CurveTable) -> int | None:
     """Return an unused column that seems to give each row's band."""
-    columns = [column for column, kind in _lookalikes(table, bands) if kind == "band"]
+    columns = [column for column, kind in _lookalikes(table) if kind == "band"]
     return max(columns, key=lambda column: len(table.sheet.labels(column)[0]), default=None)
 
 
-def unused_notices(table: OpenTable, bands: BandNames) -> Iterator[Notice]:
+def unused_notices(table: CurveTable) -> Iterator[Notice]:
     """Warn of each such column, if reading it could change the result."""
     sheet = table.sheet
-    for column, kind in _lookalikes(table, bands):
+    for column, kind in _lookalikes(table):
         name = sheet.reference(column)
         fix = f"Give --columns {kind}={name} to use it, or {kind}=none"
         if kind in ("band", "flag") and len(sheet.labels(column)[0]) < 2:
@@ -266,7 +361,7 @@ def unused_notices(table: OpenTable, bands: BandNames) -> Iterator[Notice]:
         yield warn("unused-column", f"{sheet.source}: {message}")
 
 
-def _lookalikes(table: OpenTable, bands: BandNames) -> Iterator[tuple[int, str]]:
+def _lookalikes(table: CurveTable) -> Iterator[tuple[int, str]]:
     used, ignored = table.uses(), table.survey.ignored(table.sheet)
     for column in range(len(table.sheet.columns)):
         if column in used:
@@ -274,18 +369,18 @@ def _lookalikes(table: OpenTable, bands: BandNames) -> Iterator[tuple[int, str]]
         if _is_error(table, column):
             kind = "err" if _is_missed(table, column) else ""
         else:
-            kind = "" if column in ignored else _looks_like(table, column, bands)
+            kind = "" if column in ignored else _looks_like(table, column)
         if kind and kind not in table.layout.chosen:
             yield column, kind
 
 
-def _is_error(table: OpenTable, column: int) -> bool:
+def _is_error(table: CurveTable, column: int) -> bool:
     if role := table.layout.roles.get(column):
         return role.kind in ("err", "flux_err")
     return is_like_an_error(table.sheet.headings[column])
 
 
-def _is_missed(table: OpenTable, column: int) -> bool:
+def _is_missed(table: CurveTable, column: int) -> bool:
     """Tell whether a series lacks errors, or these have as good a name as those that it has."""
     role = table.layout.roles.get(column)
     errorless = {series.label for series in table.series if not series.has_errors}
@@ -294,7 +389,7 @@ def _is_missed(table: OpenTable, column: int) -> bool:
     return bool(wanted or rival) and bool((table.sheet.numbers(column).values > 0).any())
 
 
-def _looks_like(table: OpenTable, column: int, bands: BandNames) -> str:
+def _looks_like(table: CurveTable, column: int) -> str:
     role, name = table.layout.roles.get(column), table.sheet.keys[column]
     if role and role.kind != "mag":
         return "period" if role.kind == "period" else ""
@@ -304,24 +399,24 @@ def _looks_like(table: OpenTable, column: int, bands: BandNames) -> str:
         return "flag"
     if not role and _PERIOD.search(name):
         return "period"
-    if all(series.band is None for series in table.series) and _holds_bands(table, column, bands):
+    if all(series.band is None for series in table.series) and _holds_bands(table, column):
         return "band"
     parts = words(table.sheet.headings[column])
-    named = role.label if role else any(bands.is_label(part, usable=True) for part in parts)
+    named = role.label if role else any(table.bands.is_label(part, usable=True) for part in parts)
     return "mag" if named and not table.survey.title and _holds_magnitudes(table, column) else ""
 
 
-def _holds_bands(table: OpenTable, column: int, bands: BandNames) -> bool:
+def _holds_bands(table: CurveTable, column: int) -> bool:
     """Tell a column of bands' names, or of a few codes under a name such as filter_id."""
     sheet = table.sheet
     first = {str(cell) for cell in sheet.columns[column][:50].tolist()} - {""}
     if _BAND.fullmatch(sheet.keys[column]):
         fractions = any(re.search(r"\d[.,]\d*[1-9]", cell) for cell in first)
         return not fractions and len(sheet.labels(column)[0]) <= _MOST_BANDS
-    return bool(first) and all(cell[0].isalpha() and bands.is_label(cell) for cell in first)
+    return bool(first) and all(cell[0].isalpha() and table.bands.is_label(cell) for cell in first)
 
 
-def _holds_magnitudes(table: OpenTable, column: int) -> bool:
+def _holds_magnitudes(table: CurveTable, column: int) -> bool:
     """Tell values that vary as a star's do from a place, a weight or a comparison star."""
     values = table.sheet.numbers(column).values
     values = values[(values > 3) & (values < 29)]

@@ -6,20 +6,17 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bayes_ipbw.io.bands import BandNames
-from bayes_ipbw.io.delimited import Recogniser
 from bayes_ipbw.io.formats import load_sheet
 from bayes_ipbw.io.options import ReadOptions
-from bayes_ipbw.io.sheet import STAR_COLUMNS, Sheet, is_table
+from bayes_ipbw.io.sheet import STAR_COLUMNS, is_table
 from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.text import MISSING, key, listing, parse_number, split_unit, star_key
 from bayes_ipbw.io.times import declination, right_ascension
-from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
 
@@ -108,9 +105,9 @@ def read_star_list(source: Any) -> list[StarEntry]:
     Files are found relative to the list, or to the working folder for a table. A bad row
     becomes an entry with a ``problem``; a fault of the whole list raises `InputError`.
     """
-    sheet = load_sheet(source, _count_known(_COLUMNS), verbatim=True)
-    rows = _Rows(sheet, Path.cwd() if is_table(source) else Path(source).absolute().parent)
-    entries = [rows.entry(row) for row in range(len(sheet))]
+    table = _StarList(source)
+    sheet = table.sheet
+    entries = [table.entry(row) for row in range(len(sheet))]
     first_seen: dict[str, int] = {}
     for row, entry in enumerate(entries):
         # Names become folders, and many file systems ignore case.
@@ -123,46 +120,62 @@ def read_star_list(source: Any) -> list[StarEntry]:
     return entries
 
 
-def _count_known(columns: Mapping[str, Sequence[str]]) -> Recogniser:
-    known = {key(alias) for aliases in columns.values() for alias in aliases}
-    return lambda headings: sum(key(split_unit(heading)[0]) in known for heading in headings)
+class _List:
+    """A table that is read row by row, whose columns are found among the ``names`` of each role."""
+
+    def __init__(self, source: Any, names: Mapping[str, Sequence[str]], verbatim: bool) -> None:
+        known = {key(name) for own in names.values() for name in own}
+        self.sheet = sheet = load_sheet(
+            source, lambda row: sum(key(split_unit(cell)[0]) in known for cell in row), verbatim
+        )
+        found = {role: sheet.find(own) for role, own in names.items()}
+        self.columns = {role: column for role, column in found.items() if column is not None}
+        self._texts, self._numbers = cache(sheet.texts), cache(sheet.numbers)
+
+    def text(self, role: str, row: int) -> str:
+        """Return a cell; empty if the table lacks its column."""
+        return self._texts(self.columns[role])[row] if role in self.columns else ""
+
+    def number(self, role: str, row: int) -> float:
+        """Return a cell's value, NaN if there is none, and refuse one that cannot be read."""
+        if role not in self.columns:
+            return math.nan
+        values, unreadable = self._numbers(self.columns[role])
+        if unreadable[row]:
+            complaint = self.sheet.complaint(row, self.columns[role])
+            raise InputError(f"{complaint}. Correct it, or empty the cell.")
+        return float(values[row])
 
 
-class _Rows:
-    """Turns the rows of a sheet into entries."""
+class _StarList(_List):
+    """Turns the rows of a list of stars into entries."""
 
-    def __init__(self, sheet: Sheet, folder: Path) -> None:
-        self._sheet, self._folder = sheet, folder
-        found = {role: sheet.find(aliases) for role, aliases in _COLUMNS.items()}
-        if found["period"] is None:  # A small p is the projection factor.
-            names = [split_unit(heading)[0] for heading in sheet.headings]
-            found["period"] = names.index("P") if "P" in names else None
-        self._columns = {role: column for role, column in found.items() if column is not None}
-        if "name" not in self._columns:
+    def __init__(self, source: Any) -> None:
+        super().__init__(source, _COLUMNS, verbatim=True)
+        sheet = self.sheet
+        self._folder = Path.cwd() if is_table(source) else Path(source).absolute().parent
+        names = [split_unit(heading)[0] for heading in sheet.headings]
+        if "P" in names:  # A small p is the projection factor.
+            self.columns.setdefault("period", names.index("P"))
+        if "name" not in self.columns:
             raise InputError(
                 f"{sheet.source} has no name column: {sheet.titles()}. "
                 "A list of stars needs a header such as name,file,period,feh,ebv."
             )
-        self._texts = [sheet.texts(column) for column in range(len(sheet.columns))]
-        if not any(self._texts[self._columns["name"]]):
+        if not any(self._texts(self.columns["name"])):
             raise InputError(f"The name column of {sheet.source} is empty. Name every star.")
-        self._numbers = {
-            role: sheet.numbers(column)
-            for role, column in self._columns.items()
-            if role in _QUANTITIES
-        }
         self._extras = {
             _STANDARD_EXTRAS.get(sheet.keys[column], heading): column
             for column, heading in enumerate(sheet.headings)
-            if heading and column not in self._columns.values()
+            if heading and column not in self.columns.values()
         }
         self._notices = tuple(self._warnings())
 
     def _warnings(self) -> Iterator[Notice]:
-        sheet = self._sheet
+        sheet = self.sheet
         for heading, column in self._extras.items():
             role = self._meant_for(sheet.keys[column])
-            if role and role not in self._columns and any(self._texts[column]):
+            if role and role not in self.columns and any(self._texts(column)):
                 message = f"{sheet.source}: column {heading} looks like {role}, and is not used."
                 yield warn("unused-column", f"{message} To use it, call it {role}.")
         if sheet.skipped:
@@ -177,18 +190,15 @@ class _Rows:
         if not _ERROR.search(name):
             return next((r for r, like in _LOOKALIKES.items() if re.fullmatch(like, name)), None)
         bare = _ERROR.sub("", name)
-        role = next((role for role in self._numbers if bare in _QUANTITIES[role]), None)
+        role = next((role for role in self.columns if bare in _QUANTITIES.get(role, ())), None)
         return f"{role}_err" if f"{role}_err" in _QUANTITIES else None
-
-    def _text(self, role: str, row: int) -> str:
-        return self._texts[self._columns[role]][row] if role in self._columns else ""
 
     def entry(self, row: int) -> StarEntry:
         """Return a row's entry, with everything that is wrong with it as its problem."""
-        sheet = self._sheet
+        sheet = self.sheet
         line = int(sheet.lines[row])
-        name = " ".join(unicodedata.normalize("NFC", self._text("name", row)).split())
-        extra = {heading: self._texts[column][row] for heading, column in self._extras.items()}
+        name = " ".join(unicodedata.normalize("NFC", self.text("name", row)).split())
+        extra = {heading: self._texts(column)[row] for heading, column in self._extras.items()}
         fault = sheet.faults.get(line) if name else "the name is empty. Name the star."
         if row == len(sheet) - 1 and key(name) in _SUMMARIES:
             fault = "this row sums up the others and is not a star. Delete it."
@@ -199,7 +209,7 @@ class _Rows:
             )
         values: dict[str, Any] = {}
         problems = []
-        for role in ("sources", *self._numbers, "ra", "dec"):
+        for role in ("sources", *_QUANTITIES, "ra", "dec"):
             try:
                 values[role] = (
                     self._sources(name, row) if role == "sources" else self._value(role, row)
@@ -214,24 +224,20 @@ class _Rows:
         return StarEntry(name, extra=extra, problem=cause, notices=self._notices, **values)
 
     def _value(self, role: str, row: int) -> float | None:
-        if self._text(role, row).lower() in MISSING:
+        if self.text(role, row).lower() in MISSING:
             return None
         if role in ("ra", "dec"):
             return self._angle(role, row)
-        sheet, column = self._sheet, self._columns[role]
-        if self._numbers[role].unreadable[row]:
-            raise InputError(f"{sheet.complaint(row, column)}. Correct it, or empty the cell.")
-        value = float(self._numbers[role].values[row])
-        positive = role in ("period", "distance")
+        value, positive = self.number(role, row), role in ("period", "distance")
         if (positive and value <= 0) or (role.endswith("_err") and value < 0):
             raise InputError(
-                f"{sheet.place(row)}, {sheet.title(column)}: {value:g} is "
+                f"{self.sheet.place(row)}, {self.sheet.title(self.columns[role])}: {value:g} is "
                 f"{'not positive' if positive else 'negative'}. Correct it, or empty the cell."
             )
         return None if math.isnan(value) else value
 
     def _angle(self, role: str, row: int) -> float:
-        sheet, column, text = self._sheet, self._columns[role], self._text(role, row)
+        sheet, column, text = self.sheet, self.columns[role], self.text(role, row)
         factor = {"h": 15, "hours": 15, "hourangle": 15, "rad": 180 / math.pi}.get(
             sheet.unit(column)
         )
@@ -243,11 +249,11 @@ class _Rows:
             raise InputError(f"{sheet.place(row)}: {error}") from error
 
     def _sources(self, name: str, row: int) -> tuple[str, ...]:
-        cell = self._text("file", row)
+        cell = self.text("file", row)
         if cell.lower() in MISSING:
             if re.search(r"[/\\]|^[A-Za-z]:", name):
                 raise InputError(
-                    f"{self._sheet.place(row)}: the name {name!r} cannot be that of a file in the "
+                    f"{self.sheet.place(row)}: the name {name!r} cannot be that of a file in the "
                     "list's folder. Give the path in a file column."
                 )
             return (str(self._folder / f"{name}.csv"),)
@@ -286,23 +292,22 @@ class MeanTable:
 
 def read_means(source: Any, options: ReadOptions) -> MeanTable:
     """Read ``band,mean_mag,err``. Bands are spelled and mapped as in the light curves."""
-    bands = BandNames(options)
-    sheet = load_sheet(source, _count_known(_MEANS))
+    bands, table = BandNames(options), _List(source, _MEANS, verbatim=False)
+    sheet = table.sheet
     sheet.refuse_faults()
-    name, band, mag, err = map(sheet.find, _MEANS.values())
-    if band is None or mag is None:
+    if not table.columns.keys() >= {"band", "mean_mag"}:
         raise InputError(
             f"{sheet.source} needs the columns band, mean_mag and err: {sheet.titles()}."
         )
-    names = [""] * len(sheet) if name is None else sheet.texts(name)
-    labels, mags = sheet.texts(band), _all_numbers(sheet, mag)
-    errors = np.full(len(sheet), np.nan) if err is None else _all_numbers(sheet, err)
     stars: dict[str, Means] = {}
-    company = set(labels)
-    for row in np.flatnonzero(~np.isnan(mags)).tolist():
-        place, mean, error = sheet.place(row), float(mags[row]), float(errors[row])
-        meant = bands.require(labels[row], company, place)
-        own = stars.setdefault(star_key(names[row]), {})
+    company = set(sheet.texts(table.columns["band"]))
+    for row in range(len(sheet)):
+        mean, error = table.number("mean_mag", row), table.number("mean_mag_err", row)
+        if math.isnan(mean):
+            continue
+        place = sheet.place(row)
+        meant = bands.require(table.text("band", row), company, place)
+        own = stars.setdefault(star_key(table.text("name", row)), {})
         if meant in own:
             raise InputError(f"{place}: the mean in {meant} is given twice. Keep one.")
         if not -5 < mean < 35 or error < 0 or error > 2:
@@ -312,11 +317,3 @@ def read_means(source: Any, options: ReadOptions) -> MeanTable:
     return MeanTable(
         sheet.source, stars, tuple(bands.notices(used)), bool(bands.older_labels(used))
     )
-
-
-def _all_numbers(sheet: Sheet, column: int) -> Array:
-    values, unreadable = sheet.numbers(column)
-    if unreadable.any():
-        complaint = sheet.complaint(int(np.argmax(unreadable)), column)
-        raise InputError(f"{complaint}. Correct it, or empty the cell.")
-    return values

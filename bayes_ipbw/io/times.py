@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -38,7 +37,6 @@ _FEW_CYCLES = 3
 _OTHER_TURNS = (2 * math.pi, 100, 360)  # radians, per cent and degrees
 _BY_CHANCE = 1e-3
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:(\.\d+)|[T\s]+(\d\d?:.+))?")
-_AU_IN_LIGHT_DAYS = 499.004784 / 86400
 _NODE_SPACING = 2.0  # days; linear interpolation is then good to 0.1 s
 _SEXAGESIMAL = re.compile(
     r"""([+-]?)\s*(\d{1,3})\s*([hd°:\s])\s*(\d{1,2}(?:\.\d*)?)
@@ -74,8 +72,8 @@ def read_times(sheet: Sheet, column: int) -> Numbers:
 def check_phases(sheet: Sheet, column: int, phases: Array, values: Array) -> list[Notice]:
     """Take phases beyond a few cycles for a count of cycles, unless they are in another unit.
 
-    The ``values`` tell, by the length of turn on which they fold into a curve. If they are too
-    few for that, return a warning.
+    The ``values`` tell, by the length of turn on which they fold into a curve. If they fold
+    on none, as when they are few, return a warning.
     """
     if np.abs(phases).max(initial=0) <= _FEW_CYCLES:
         return []
@@ -97,14 +95,6 @@ def _false_alarm(phases: Array, values: Array) -> float:
     waves = harmonics.basis(phases, 2)
     left = np.var(values - waves @ np.linalg.lstsq(waves, values)[0]) / np.var(values)
     return float(left ** (freedom / 2) * (1 + (1 - left) * freedom / 2))
-
-
-def describe_clock(clock: Clock) -> str:
-    """Say how times count, and whether they allow for the light time."""
-    counting = {"jd": "Julian dates", "mjd": "modified Julian dates", "": "days or dates"}
-    light = {True: "heliocentric", False: "as at the telescope", None: "taken as they are"}
-    origin = f" − {clock.origin:.1f}".removesuffix(".0") if clock.origin else ""
-    return f"{counting[clock.counting]}{origin}, {light[clock.heliocentric]}"
 
 
 def _julian_date(text: str) -> float:
@@ -229,12 +219,10 @@ class TimeScale:
             times = aligned[part.series][part.rows] + (part.origin or 0)
             if part.clock.heliocentric is False:
                 place = self._timing.place or series[part.series].place
-                if place and part.origin is not None:
-                    times += heliocentric_correction(times, *place)
-                    self.log.append("Applied the heliocentric correction.")
-                elif place and _REDUCED[0] < part.first < _REDUCED[1]:
-                    # JD − 2400000 or MJD: the half day between them changes it by 4 s at most.
-                    times += heliocentric_correction(times + 2400000, *place)
+                # JD − 2400000 or MJD: the half day between them changes it by 4 s at most.
+                reduced = part.origin is None and _REDUCED[0] < part.first < _REDUCED[1]
+                if place and (reduced or part.origin is not None):
+                    times += heliocentric_correction(times + 2400000 * reduced, *place)
                     self.log.append("Applied the heliocentric correction.")
                 else:
                     uncorrected.append(part)
@@ -371,25 +359,15 @@ def _degrees(value: Any, what: str, degrees_per_unit: float, example: str) -> fl
 def heliocentric_correction(jd: Array, ra: float, dec: float) -> Array:
     """Return HJD − JD in days, for a star at ``ra`` and ``dec`` in degrees.
 
-    The Earth's place comes from astropy's built-in ephemeris, so nothing is downloaded. The
+    The Earth's place comes from ERFA's built-in ephemeris, so nothing is downloaded. The
     observer is put at the Earth's centre, which errs by 0.02 s at most.
     """
-    from astropy.coordinates import get_body_barycentric
-    from astropy.time import Time
+    import erfa
 
     steps = np.unique(np.floor(jd / _NODE_SPACING))
     nodes = np.union1d(steps, steps + 1) * _NODE_SPACING
-    # The minute between UTC and TDB moves the correction by 0.01 s, and ignoring it spares
-    # the table of leap seconds.
-    epochs = Time(nodes, format="jd", scale="tdb")
-    with warnings.catch_warnings():
-        # The ephemeris warns before 1900, where it is still far better than is needed here.
-        warnings.filterwarnings("ignore", message=".*epv00.*")
-        earth = get_body_barycentric("earth", epochs, ephemeris="builtin")
-        sun = get_body_barycentric("sun", epochs, ephemeris="builtin")
-    alpha, delta = math.radians(ra), math.radians(dec)
-    towards_star = np.array(
-        [math.cos(delta) * math.cos(alpha), math.cos(delta) * math.sin(alpha), math.sin(delta)]
-    )
-    light_time = towards_star @ (earth - sun).xyz.to_value("au") * _AU_IN_LIGHT_DAYS
-    return np.interp(jd, nodes, light_time)
+    # The minute between UTC and TDB moves the correction by 0.01 s. The bare ufunc does not warn
+    # of dates before 1900, where the ephemeris is still far better than is needed here.
+    earth = erfa.ufunc.epv00(nodes, 0.0)[0]["p"]
+    towards_star = erfa.s2c(math.radians(ra), math.radians(dec))
+    return np.interp(jd, nodes, earth @ towards_star * erfa.AULT / erfa.DAYSEC)

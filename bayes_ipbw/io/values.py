@@ -1,23 +1,15 @@
-"""The values in a table's rows: which of them can be used, and how they become magnitudes.
+"""How a light curve's values become magnitudes: fluxes, colours, limits and differences."""
 
-`RowReader` serves every kind of measurement. The rest is for light curves: fluxes, colours, limits
-and differences from a comparison star.
-"""
-
-import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ipbw.io.bands import spelled
 from bayes_ipbw.io.columns import Series
-from bayes_ipbw.io.options import ReadOptions
-from bayes_ipbw.io.sheet import Numbers, Sheet
-from bayes_ipbw.io.sources import OpenTable
-from bayes_ipbw.io.surveys import Survey
-from bayes_ipbw.io.text import JANSKYS, MISSING, listing
+from bayes_ipbw.io.sheet import Sheet
+from bayes_ipbw.io.sources import CurveTable
+from bayes_ipbw.io.text import JANSKYS, listing
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array, Mask, as_float
 from bayes_ipbw.support.messages import InputError, Notice, warn
@@ -28,94 +20,12 @@ _AB_MAGNITUDE_OF_1_JY = 8.9
 # Values beyond these, such as 99.999 and ASAS's 29.999, stand for "not measured".
 _MAGNITUDES = (-9.0, 29.99)
 _MOST_NEGATIVE = 0.05  # of the fluxes, by over three times their errors
-_MOST_UNREADABLE = 0.2
-_TRUE = re.compile(r"(?i)t|true|y|yes|x|bad|reject|rejected|outlier|[*<>]|-?[0x.,]*[1-9].*")
-_FALSE = re.compile(r"(?i)f|false|n|no|ok|good|[-0x.,]+")
 _ERROR_OF_A_LIMIT = 90.0
 _PLACEHOLDERS = (9, 9.9, 9.99, 9.999, 9.9999)
 _FEWEST_TO_JUDGE = 8
 _FIX = "Give the comparison star's magnitude in each band, as in --comparison {}=10.25."
 # mag. Few stars are brighter than the first; none is the second fainter than its comparison.
 _BRIGHTEST_STAR, _LARGEST_DIFFERENCE = 3.0, 6.0
-
-
-class RowReader:
-    """Reads the numbers and flags of one table, and counts the rows that are set aside."""
-
-    _other_way = ""  # round a column that cannot be read
-
-    def __init__(self, sheet: Sheet, survey: Survey) -> None:
-        self._sheet, self._survey = sheet, survey
-        self.dropped: Counter[str] = Counter()
-        self.used: set[int | None] = set()  # the columns that the kept points come from
-        self._rejects = [(rule.why, rule.rows(sheet)) for rule in survey.rejects]
-        self.notices: list[Notice] = []
-
-    def rejected(self, flags: Iterable[int], earlier: dict[str, Mask]) -> dict[str, Mask]:
-        """Add the rows that flags and the survey's rules set aside to ``earlier`` ones."""
-        rejects = earlier | {"flagged": self._marked(flags)}
-        for why, rows in self._rejects:
-            rejects[why] = rejects.get(why, False) | rows
-        return rejects
-
-    def sifted(self, keep: Mask, rejects: Mapping[str, Mask]) -> Mask:
-        """Return the rows that no reason speaks against, and count the others once each."""
-        for reason, rows in rejects.items():
-            self.dropped[reason] += int(np.count_nonzero(keep & rows))
-            keep = keep & ~rows
-        return keep
-
-    def losses(self) -> str:
-        """List the rows that were set aside, by reason."""
-        return ", ".join(f"{count} {reason}" for reason, count in self.dropped.items() if count)
-
-    def log(self, kept: str, *more: str) -> list[str]:
-        """Say which points were ``kept``, from which columns, and what was set aside."""
-        sheet = self._sheet
-        origin = f" ({self._survey.title})" if self._survey.title else ""
-        used = [name or str(n + 1) for n, name in enumerate(sheet.headings) if n in self.used]
-        read = f"read {kept} points from columns {listing(used, 20)}" if kept else "read no points"
-        lost = [f"set aside {self.losses()}"] if self.losses() else []
-        return [f"{sheet.source}{origin}: {line}." for line in (read, *sheet.remarks, *lost, *more)]
-
-    def checked(self, column: int, read: Numbers, excused: Mask | None = None) -> Numbers:
-        """Report a few unreadable cells, and refuse a column that has many."""
-        unreadable = read.unreadable if excused is None else read.unreadable & ~excused
-        if count := np.count_nonzero(unreadable):
-            complaint = self._sheet.complaint(int(np.argmax(unreadable)), column)
-            if count > max(1, _MOST_UNREADABLE * (count + np.isfinite(read.values).sum())):
-                raise InputError(
-                    f"{complaint}, like {count - 1} more in that column. Write plain numbers, and "
-                    f"dates year first{self._other_way}."
-                )
-            message = f"{complaint}. Ignored {count} such cell(s) in that column."
-            self.notices.append(warn("unreadable-cells", message))
-        return Numbers(read.values, unreadable)
-
-    def numbers(self, column: int) -> Array:
-        """Return a column's values, NaN where there is none."""
-        return self.checked(column, self._sheet.numbers(column)).values
-
-    def _marked(self, columns: Iterable[int]) -> Mask:
-        """Mark the rows in which any of these columns is true, or a number other than zero."""
-        sheet = self._sheet
-        marked = np.zeros(len(sheet), dtype=bool)
-        for column in columns:
-            labels, codes = sheet.labels(column)
-            true = [bool(_TRUE.fullmatch(label)) for label in labels]
-            marked |= np.array(true)[codes]
-            unknown = [
-                label
-                for label, is_true in zip(labels, true, strict=True)
-                if not (is_true or _FALSE.fullmatch(label) or label.lower() in MISSING)
-            ]
-            if unknown and len(labels) > 1:
-                message = (
-                    f"{sheet.source}: {sheet.title(column)} has flags that are not understood "
-                    f"({listing(unknown, 6)}), and their points are kept. Write 1 for a bad point."
-                )
-                self.notices.append(warn("unused-column", message))
-        return marked
 
 
 class Values(NamedTuple):
@@ -136,14 +46,11 @@ class Values(NamedTuple):
         return Values(self.mag + sign * colour.mag, np.hypot(*usable), rejects, self.differential)
 
 
-class MagnitudeReader(RowReader):
+class MagnitudeReader:
     """Reads the series of magnitudes of one table."""
 
-    _other_way = "; or choose another column with --columns"
-
-    def __init__(self, table: OpenTable, options: ReadOptions) -> None:
-        super().__init__(table.sheet, table.survey)
-        self._options = options
+    def __init__(self, table: CurveTable, flux_zero_point: float | None) -> None:
+        self._table, self._sheet, self._given_zero_point = table, table.sheet, flux_zero_point
 
     def read(self, series: Series, bands: Sequence[str | None]) -> Values:
         """Return a series' values; ``bands`` are those that its rows have."""
@@ -151,11 +58,11 @@ class MagnitudeReader(RowReader):
         cells, read = sheet.columns[series.value], sheet.numbers(series.value)
         limit = np.zeros(len(sheet), dtype=bool)
         limit[read.unreadable] = [str(cell)[:1] in "<>" for cell in cells[read.unreadable]]
-        mag, unreadable = self.checked(series.value, read, excused=limit)
+        mag, unreadable = self._table.checked(series.value, read, excused=limit)
         err = self._errors(series)
         rejects = {
             "empty": np.isnan(mag) & ~read.unreadable,
-            "fainter-than limits": limit | self._marked(series.limits),
+            "fainter-than limits": limit | self._table.marked(series.limits),
             "with an unreadable value": unreadable,
         }
         if series.kind == "flux":
@@ -164,7 +71,7 @@ class MagnitudeReader(RowReader):
             mag = self._zero_point(series, bands) + _magnitudes(mag)
         elif series.reference is not None and series.sign is not None:
             sign = np.where(sheet.holds(series.sign, "t", "true", "1", "1.0"), 1, -1)
-            change, reference = 10 ** (-0.4 * np.abs(mag)), self.numbers(series.reference)
+            change, reference = 10 ** (-0.4 * np.abs(mag)), self._table.numbers(series.reference)
             flux = np.where(reference > 0, 10 ** (-0.4 * np.abs(reference)), np.nan) + sign * change
             mag, err = _magnitudes(flux), err * change / np.where(flux > 0, flux, np.nan)
         if series.kind == "colour":
@@ -173,17 +80,17 @@ class MagnitudeReader(RowReader):
             rejects["placeholders"] = (mag <= _MAGNITUDES[0]) | (mag >= _MAGNITUDES[1])
             if np.count_nonzero(np.abs(mag) < 3) == np.count_nonzero(mag == 0):
                 rejects["placeholders"] |= mag == 0
-        rejects = self.rejected(series.flags, rejects)
-        rule = self._survey.differential_rows
+        rejects = self._table.rejected(series.flags, rejects)
+        rule = self._table.survey.differential_rows
         differential = rule.rows(sheet) if rule else np.full(len(sheet), series.differential)
         return Values(mag, err, rejects, differential)
 
     def _errors(self, series: Series) -> Array:
         if series.err is not None:
-            return self.numbers(series.err)
+            return self._table.numbers(series.err)
         if series.flux is None or series.flux_err is None:
             return np.full(len(self._sheet), np.nan)
-        flux = self.numbers(series.flux)
+        flux = self._table.numbers(series.flux)
         return _MAG_PER_LN_FLUX * self._flux_errors(series) / np.where(flux > 0, flux, np.nan)
 
     def _flux_errors(self, series: Series) -> Array:
@@ -191,7 +98,7 @@ class MagnitudeReader(RowReader):
         if series.flux is None or series.flux_err is None:
             return np.full(len(self._sheet), np.nan)
         own, wanted = (JANSKYS.get(self._sheet.unit(c)) for c in (series.flux_err, series.flux))
-        return self.numbers(series.flux_err) * (own / wanted if own and wanted else 1)
+        return self._table.numbers(series.flux_err) * (own / wanted if own and wanted else 1)
 
     def _refuse_differences(self, series: Series, flux: Array) -> None:
         """A star's flux is negative only within its error."""
@@ -210,10 +117,10 @@ class MagnitudeReader(RowReader):
             )
 
     def _zero_point(self, series: Series, bands: Sequence[str | None]) -> float | Array:
-        if self._options.flux_zero_point is not None and not series.differential:
-            return as_float(self._options.flux_zero_point, "mag", "--flux-zero-point")
+        if self._given_zero_point is not None and not series.differential:
+            return as_float(self._given_zero_point, "mag", "--flux-zero-point")
         if series.zero_point is not None:
-            return self.numbers(series.zero_point)
+            return self._table.numbers(series.zero_point)
         if series.differential:
             return 0.0
         on_ab = all(band in PASSBANDS and PASSBANDS[band].system == "AB" for band in bands if band)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_ipbw.io.headings import Clock
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.sources import OpenTable
+from bayes_ipbw.io.sources import CurveTable
 from bayes_ipbw.io.text import listing
-from bayes_ipbw.io.times import describe_clock
 from bayes_ipbw.support.files import PathLike, atomic_path
 from bayes_ipbw.support.messages import InputError
 
@@ -16,7 +16,7 @@ _PLOT_FORMATS = ("png", "pdf", "svg")
 _MOST_PLOTTED = 20_000  # points of a band
 
 
-def describe_table(table: OpenTable) -> Iterator[str]:
+def describe_table(table: CurveTable) -> Iterator[str]:
     """Yield lines on a table's origin, the role of each column, and its times."""
     sheet, uses = table.sheet, table.uses()
     origin = f" ({table.survey.title})" if table.survey.title else ""
@@ -28,8 +28,16 @@ def describe_table(table: OpenTable) -> Iterator[str]:
     unused = [name or str(n + 1) for n, name in enumerate(sheet.headings) if n not in uses]
     if unused:
         yield f"  not used: {listing(unused, 60)}"
-    clocks = ("phases" if one.phased else describe_clock(one.clock) for one in table.series)
+    clocks = ("phases" if one.phased else _describe_clock(one.clock) for one in table.series)
     yield f"  times, by the table: {'; '.join(dict.fromkeys(clocks))}"
+
+
+def _describe_clock(clock: Clock) -> str:
+    """Say how times count, and whether they allow for the light time."""
+    counting = {"jd": "Julian dates", "mjd": "modified Julian dates", "": "days or dates"}
+    light = {True: "heliocentric", False: "as at the telescope", None: "taken as they are"}
+    origin = f" − {clock.origin:.1f}".removesuffix(".0") if clock.origin else ""
+    return f"{counting[clock.counting]}{origin}, {light[clock.heliocentric]}"
 
 
 def describe_points(points: Photometry) -> Iterator[str]:

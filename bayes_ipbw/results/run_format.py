@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.times import Timing
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.sparse import SparseBand
@@ -21,7 +20,6 @@ from bayes_ipbw.model.calibration import (
 from bayes_ipbw.model.settings import Measurements, Settings
 from bayes_ipbw.model.terms.phased import phased_kinds
 from bayes_ipbw.physics.atmospheres import SHIPPED, Atmospheres, load_atmospheres
-from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
 from bayes_ipbw.results.curves import PERCENTILES, PHYSICAL, STORED_NAMES, STORED_PHASE, CycleDraws
 from bayes_ipbw.results.netcdf import NAME, Groups, Labelled
@@ -41,11 +39,9 @@ _LAYOUTS: dict[type, str] = {
     BandCurve: "coefficients[] covariance[] design[] data[] points clipped scatter",
     Photometry: "time[] band[] mag[] err[] observer[] bands phased log notices name labels? "
     "older_system? timing?",
-    Timing: "system? place? counting?",
     FoldedPoints: "photometry phase[] offset[] used[]",
     Star: "period name feh feh_err ebv ebv_err period_origin feh_origin phase_origin log notices "
     "ephemeris curves points sparse? older_system?",
-    TabulatedShape: "phase velocity",
     Settings: "model template template_file weight weight_given? p_factor p_factor_err "
     "amplitude_err free_colours mass_prior alpha r_v grid calibration priors discrepancy parallax "
     "parallax_err temperature_prior? blend? seed max_steps",

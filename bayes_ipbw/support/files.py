@@ -8,7 +8,6 @@ import os
 import re
 import tempfile
 import uuid
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -54,10 +53,8 @@ def read_bytes(path: PathLike) -> bytes:
 def gunzipped(content: bytes, source: PathLike) -> bytes:
     """Unpack content if it is gzipped, and refuse more than ``MAX_BYTES``."""
     if content.startswith(b"\x1f\x8b"):
-        try:
+        with refusing_damage(str(source), "a gzip file"):
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"Cannot read {source}: {error}. Download it again.") from error
     check_size(len(content), source)
     return content
 

@@ -18,7 +18,7 @@ from bayes_ipbw.io.options import ReadOptions
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sheet import check_rows
 from bayes_ipbw.io.sources import (
-    OpenTable,
+    CurveTable,
     band_column,
     list_sources,
     suggested_band,
@@ -53,55 +53,54 @@ def read_photometry(sources: Any, options: ReadOptions = _DEFAULTS) -> Photometr
     return join(open_tables(sources, options, bands), options, bands)
 
 
-def open_tables(sources: Any, options: ReadOptions, bands: BandNames) -> Iterator[OpenTable]:
+def open_tables(sources: Any, options: ReadOptions, bands: BandNames) -> Iterator[CurveTable]:
     """Open each of a star's tables in turn."""
     rows = 0
     for source in list_sources(sources, bands, options.name):
-        table = OpenTable(source, options, bands)
+        table = CurveTable(source, options, bands)
         check_rows(rows := rows + len(table.sheet), "The input")
         yield table
 
 
-def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) -> Photometry:
+def join(opened: Iterable[CurveTable], options: ReadOptions, bands: BandNames) -> Photometry:
     """Sift the tables, and put their points on one time scale."""
     timing, comparison = Timing.of(options), Comparison(options.comparison)
-    tables = [_Table(table, options, bands, comparison) for table in opened]
+    sieves = [_Sieve(table, options, comparison) for table in opened]
     # Files of one band each explain one another: star_v.dat makes star_i.dat Cousins I.
-    singles = {label for table in tables if len(table.labels) == 1 for label in table.labels}
-    by_table = [table.runs(table.labels if len(table.labels) > 1 else singles) for table in tables]
-    runs = [run for table_runs in by_table for run in table_runs]
-    present = sorted(_bands(runs, bands), key=bands.known.index)
-    _require_bands(tables, present)
+    singles = {label for sieve in sieves if len(sieve.labels) == 1 for label in sieve.labels}
+    for sieve in sieves:
+        sieve.sift(sieve.labels if len(sieve.labels) > 1 else singles)
+    runs = [run for sieve in sieves for run in sieve.runs]
+    present = [band for band in bands.known if any(sieve.kept[band] for sieve in sieves)]
+    _require_bands(sieves, present)
     comparison.require_used()
-    phased, scale = _all_phased(runs), TimeScale(timing)
-    _refuse_single_precision(runs)
-    times = [run.times.values for run in runs] if phased else scale.align([r.times for r in runs])
+    series, scale = [run.times for run in runs], TimeScale(timing)
+    phased = _all_phased(runs)
+    times = [one.values for one in series] if phased else scale.align(series)
     chosen = bands.choose(options.bands, present) if options.bands else set(present)
+    stars = list({star_key(star): star for s in sieves if (star := s.table.star)}.values())
     everything = Photometry(
         time=np.concatenate(times),
         band=np.concatenate([run.band for run in runs]),
         mag=np.concatenate([run.mag for run in runs]),
         err=np.concatenate([run.err for run in runs]),
-        observer=_observers(tables, by_table, bands),
+        observer=_observers(sieves),
         bands=bands.known,
         phased=phased,
-        name=options.name or next(iter(_stars(tables)), None),
-        labels=_labels(tables),
+        name=options.name or next(iter(stars), None),
+        labels=_labels(sieves),
         older_system=bool(bands.older_labels(chosen)),
-        timing=timing.with_series([run.times for run in runs]),
+        timing=timing.with_series(series),
     )
     points = everything.select(np.isin(everything.band, [bands.known.index(b) for b in chosen]))
     _refuse_constant(points)
-    log = [line for table in tables for line in table.log()]
+    log = [line for sieve in sieves for line in sieve.log()]
     log += dict.fromkeys(comparison.log + scale.log)
     if unused := [band for band in present if band not in chosen]:
         log.append(f"Left out {len(everything) - len(points)} points in {listing(unused)}.")
-    notices = [n for table in tables for n in table.notices] + scale.notices
-    notices += [
-        *bands.notices(chosen),
-        *comparison.notices(chosen),
-        *_joining_notices(tables, options),
-    ]
+    notices = [notice for sieve in sieves for notice in sieve.table.notices]
+    notices += [*scale.notices, *bands.notices(chosen), *comparison.notices(chosen)]
+    notices += _joining_notices(() if options.bands else sieves, stars)
     return replace(
         points,
         observer=np.unique(points.observer, return_inverse=True)[1].astype(np.int32),
@@ -110,28 +109,24 @@ def join(opened: Iterable[OpenTable], options: ReadOptions, bands: BandNames) ->
     )
 
 
-def _require_bands(tables: Sequence["_Table"], present: Sequence[str]) -> None:
-    ambiguous = dict.fromkeys(advice for table in tables for advice in table.ambiguous)
+def _require_bands(sieves: Sequence["_Sieve"], present: Sequence[str]) -> None:
+    ambiguous = dict.fromkeys(advice for sieve in sieves for advice in sieve.ambiguous)
     if ambiguous and len(present) < 2:
         raise InputError(f"Fewer than two bands can be told. {' '.join(ambiguous)}")
     if not present:
-        losses = "; ".join(f"{t.sheet.source} has {t.rows.losses() or 'no values'}" for t in tables)
+        losses = (f"{s.sheet.source} has {s.table.losses() or 'no values'}" for s in sieves)
         raise InputError(
-            f"There are no usable points: {losses}. If a band has another name, give "
+            f"There are no usable points: {'; '.join(losses)}. If a band has another name, give "
             "--band-map LABEL=BAND; if a column was misread, give --columns."
         )
 
 
-def _stars(tables: Sequence["_Table"]) -> list[str]:
-    return list({star_key(table.star): table.star for table in tables if table.star}.values())
-
-
-def _joining_notices(tables: Sequence["_Table"], options: ReadOptions) -> Iterator[Notice]:
-    for table in () if options.bands else tables:
-        yield from (warn("band-ambiguous", f"Set aside a band: {t}") for t in table.ambiguous)
-    if len(stars := _stars(tables)) > 1:
-        message = f"The files name different stars ({listing(stars)}); taken as one."
-        yield warn("different-stars", message)
+def _joining_notices(sieves: Sequence["_Sieve"], stars: Sequence[str]) -> Iterator[Notice]:
+    for sieve in sieves:
+        yield from (warn("band-ambiguous", f"Set aside a band: {t}") for t in sieve.ambiguous)
+    if len(stars) > 1:
+        finding = f"The files name different stars ({listing(stars)}); taken as one."
+        yield warn("different-stars", finding)
 
 
 def _refuse_constant(points: Photometry) -> None:
@@ -144,25 +139,11 @@ def _refuse_constant(points: Photometry) -> None:
             )
 
 
-def _refuse_single_precision(runs: Sequence["_Run"]) -> None:
-    for run in runs:
-        if run.times.have_single_precision():
-            raise InputError(
-                f"The times in {run.times.title} are rounded to a quarter of a day or more, too "
-                "coarse to phase a pulsation. Single precision does that to Julian dates; export "
-                "them again in double precision, with five decimals."
-            )
-
-
-def _bands(runs: Sequence["_Run"], bands: BandNames) -> set[str]:
-    return {bands.known[index] for run in runs for index in np.flatnonzero(np.bincount(run.band))}
-
-
-def _labels(tables: Sequence["_Table"]) -> dict[str, str]:
+def _labels(sieves: Sequence["_Sieve"]) -> dict[str, str]:
     """Return the user's labels of each band that --band-map gave points to."""
     labels: dict[str, set[str]] = {}
-    for table in tables:
-        for label, band in table.mapped.items():
+    for sieve in sieves:
+        for label, band in sieve.mapped.items():
             if label != band:
                 labels.setdefault(band, set()).add(label)
     return {band: ", ".join(sorted(names)) for band, names in labels.items()}
@@ -178,23 +159,21 @@ def _all_phased(runs: Sequence["_Run"]) -> bool:
     return runs[0].phased
 
 
-def _observers(
-    tables: Sequence["_Table"], by_table: Sequence[Sequence["_Run"]], bands: BandNames
-) -> NDArray[np.int32]:
+def _observers(sieves: Sequence["_Sieve"]) -> NDArray[np.int32]:
     """Number the observers. Tables share theirs, unless they cover the same band."""
     groups: list[set[str]] = []
     numbers: dict[tuple[int, str], int] = {}
     observers = []
-    for table, runs in zip(tables, by_table, strict=True):
-        covered = _bands(runs, bands)
+    for sieve in sieves:
+        covered = set(sieve.kept)
         group = next((n for n, taken in enumerate(groups) if not taken & covered), len(groups))
         if group == len(groups):
             groups.append(set())
         groups[group] |= covered
         own = [
-            numbers.setdefault((group, name.casefold()), len(numbers)) for name in table.observers
+            numbers.setdefault((group, name.casefold()), len(numbers)) for name in sieve.observers
         ]
-        observers += [np.array(own, dtype=np.int32)[run.observer] for run in runs]
+        observers += [np.array(own, dtype=np.int32)[run.observer] for run in sieve.runs]
     return np.concatenate(observers)
 
 
@@ -210,17 +189,20 @@ class _Run:
     observer: NDArray[np.int32]
 
 
-class _Table:
-    """One table: opened first, so that all tables' labels are known, and then sifted."""
+class _Sieve:
+    """Turns a table's rows into ``runs``, once the ``labels`` of all the tables are known."""
 
-    def __init__(
-        self, table: OpenTable, options: ReadOptions, bands: BandNames, comparison: Comparison
-    ) -> None:
-        self._table, self._bands, self._comparison = table, bands, comparison
-        self._source, self._survey, self._series = table.source, table.survey, table.series
-        self.sheet, self.star = table.sheet, table.star
-        self.rows = MagnitudeReader(table, options)
-        self._labels = [self._labels_of(series) for series in self._series]
+    def __init__(self, table: CurveTable, options: ReadOptions, comparison: Comparison) -> None:
+        self.table, self.sheet = table, table.sheet
+        self._source, self._survey, self._bands = table.source, table.survey, table.bands
+        self._reader, self._comparison = MagnitudeReader(table, options.flux_zero_point), comparison
+        self._series = [(series, *self._labels_of(series)) for series in table.series]
+        self.labels = {
+            part
+            for series, labels, _ in self._series
+            for label in labels
+            for part in (label.split("-") if series.kind == "colour" else [label])
+        } - {""}
         column = table.layout.one("observer")
         self.observers, self._observer = (
             ([""], np.zeros(len(self.sheet), np.int32))
@@ -228,25 +210,15 @@ class _Table:
             else self.sheet.labels(column)
         )
         self._named = tuple(self.observers)
-        self.notices = self.rows.notices
-        self.notices += unused_notices(table, bands)
+        table.notices += unused_notices(table)
         if (warning := self._survey.warning) and not (options.system and self._survey.system):
-            self.notices.append(warn(warning[0], f"{self.sheet.source}: {warning[1]}"))
+            table.notices.append(warn(warning[0], f"{self.sheet.source}: {warning[1]}"))
+        self.runs: list[_Run] = []
+        self.kept: Counter[str] = Counter()  # points in each band
         self.mapped: dict[str, str] = {}  # label → band, where --band-map placed points
         self.ambiguous: list[str] = []  # advice on each label that could be several bands
         self._renamed: set[str] = set()
-        self._kept: Counter[str] = Counter()
         self._errorless = 0
-
-    @property
-    def labels(self) -> set[str]:
-        """The labels of all bands in the table."""
-        return {
-            part
-            for series, (labels, _) in zip(self._series, self._labels, strict=True)
-            for label in labels
-            for part in (label.split("-") if series.kind == "colour" else [label])
-        } - {""}
 
     def _labels_of(self, series: Series) -> tuple[list[str], NDArray[np.int32]]:
         if series.band is not None:
@@ -277,7 +249,7 @@ class _Table:
 
     def _refuse_to_merge(self, label: str | None) -> None:
         """Refuse to give one band to rows that an unread column seems to tell apart."""
-        sheet, column = self.sheet, band_column(self._table, self._bands)
+        sheet, column = self.sheet, band_column(self.table)
         if column is None:
             return
         values = [value for value in sheet.labels(column)[0] if value]
@@ -290,19 +262,19 @@ class _Table:
                 "or --columns band=none if they are not."
             )
 
-    def runs(self, company: Collection[str]) -> list[_Run]:
+    def sift(self, company: Collection[str]) -> None:
         """Sift every series. ``company`` holds the labels that help to resolve this table's."""
         meanings = self._meanings(company)
         names = {label: band or label for label, band in meanings.items()}
         by_band: dict[str, Values] = {}
-        runs, colours = [], []
-        for series, (labels, codes) in zip(self._series, self._labels, strict=True):
+        colours = []
+        for series, labels, codes in self._series:
             if series.kind == "colour":
                 colours.append(series)
                 continue
-            values = self.rows.read(series, [meanings.get(label) for label in labels])
+            values = self._reader.read(series, [meanings.get(label) for label in labels])
             by_band[names.get(labels[0], "")] = values
-            runs.append(self._sift(series, values, labels, codes, meanings))
+            self._add_run(series, values, labels, codes, meanings)
         # R−I needs the R that V−R gives, so go round until no colour adds a band.
         while usable := [
             (series, known, wanted, sign)
@@ -312,11 +284,10 @@ class _Table:
             if names[known] in by_band and names[wanted] not in by_band
         ]:
             series, known, wanted, sign = usable[0]
-            base, colour = by_band[names[known]], self.rows.read(series, [])
+            base, colour = by_band[names[known]], self._reader.read(series, [])
             values = by_band[names[wanted]] = base.plus_colour(colour, sign)
             codes = np.zeros(len(self.sheet), np.int32)
-            runs.append(self._sift(series, values, [wanted], codes, meanings))
-        return [run for run in runs if len(run.mag)]
+            self._add_run(series, values, [wanted], codes, meanings)
 
     def _meanings(self, company: Collection[str]) -> dict[str, str | None]:
         """Resolve the labels, under the band that the user gave for the table, if any."""
@@ -330,7 +301,7 @@ class _Table:
             given, likely, f"{given}={self.sheet.source}"
         )
         if band in meanings.values():
-            if any(series.kind == "colour" for series in self._series):
+            if any(series.kind == "colour" for series in self.table.series):
                 return meanings
             return {label: band if other == band else None for label, other in meanings.items()}
         label = min(labels)
@@ -345,65 +316,65 @@ class _Table:
             f"{listing(sorted(labels))}. Leave out '{given}=', or rename a band with --band-map."
         )
 
-    def _sift(
+    def _add_run(
         self,
         series: Series,
         values: Values,
         labels: list[str],
         codes: NDArray[np.int32],
         meanings: dict[str, str | None],
-    ) -> _Run:
+    ) -> None:
         """Keep the points that no reason speaks against, and count the others once each."""
         sheet, known = self.sheet, self._bands.known
-        time = self.rows.checked(series.time, read_times(sheet, series.time)).values
+        time = self.table.checked(series.time, read_times(sheet, series.time)).values
         index = {band: number for number, band in enumerate(known)}
         band = np.array([index.get(meanings.get(label) or "", -1) for label in labels], np.int16)
         band = band[codes]
 
         keep = ~values.rejects["empty"]
         if not series.label:
-            self.rows.dropped["without a magnitude"] += int(np.count_nonzero(~keep))
+            self.table.dropped["without a magnitude"] += int(np.count_nonzero(~keep))
         self._count_foreign(labels, codes[keep & (band < 0)])
         last = {"without a time": np.isnan(time), "without a magnitude": np.isnan(values.mag)}
-        keep = self.rows.sifted(keep & (band >= 0), values.rejects | last)
+        keep = self.table.sifted(keep & (band >= 0), values.rejects | last)
         mag, observer = values.mag.copy(), self._observer.copy()
         for code in np.flatnonzero(np.bincount(codes[keep])):
             label, rows = labels[code], keep & (codes == code)
             self._screen(series, values, (str(meanings[label]), label), rows, mag)
             if series.phased:
                 usable = rows & ~np.isnan(mag)
-                self.notices += check_phases(sheet, series.time, time[usable], mag[usable])
+                self.table.notices += check_phases(sheet, series.time, time[usable], mag[usable])
             if label in self._renamed:
                 self.mapped[label] = str(meanings[label])
             elif system := older_system(label):  # Each system has its own zero point.
                 observer[rows] += len(self.observers)
                 self.observers = [*self.observers, *(f"{name} {system}" for name in self._named)]
-        keep &= ~np.isnan(mag)
+        if not (keep := keep & ~np.isnan(mag)).any():
+            return
 
         err = values.err[keep]
         invalid = (err <= 0) | (err >= LARGEST_COLOUR_OR_ERROR)
         err[invalid] = np.nan
         self._errorless += int(np.count_nonzero(invalid))
         counts = np.bincount(band[keep], minlength=len(known))
-        self._kept.update({name: int(n) for name, n in zip(known, counts, strict=True) if n})
-        if keep.any():
-            self.rows.used |= {series.time, series.band, series.value, series.err}
+        self.kept.update({name: int(n) for name, n in zip(known, counts, strict=True) if n})
+        self.table.used |= {series.time, series.band, series.value, series.err}
         title = f"{sheet.source} ({sheet.title(series.time)})"
-        return _Run(
-            times=Times(time[keep], series.clock, title, self._table.place()),
-            phased=series.phased,
-            band=band[keep],
-            mag=mag[keep],
-            err=err,
-            observer=observer[keep],
-        )
+        times = Times(time[keep], series.clock, title, self.table.place())
+        if times.have_single_precision():
+            raise InputError(
+                f"The times in {times.title} are rounded to a quarter of a day or more, too "
+                "coarse to phase a pulsation. Single precision does that to Julian dates; export "
+                "them again in double precision, with five decimals."
+            )
+        self.runs.append(_Run(times, series.phased, band[keep], mag[keep], err, observer[keep]))
 
     def _count_foreign(self, labels: list[str], codes: NDArray[np.int32]) -> None:
         """Count the points whose labels are of no known band, and keep any advice on them."""
         counts = np.bincount(codes, minlength=len(labels))
         for number, code in enumerate(np.flatnonzero(counts)):
             reason = _foreign_band(labels[code]) if number < 12 else "in other bands"
-            self.rows.dropped[reason] += int(counts[code])
+            self.table.dropped[reason] += int(counts[code])
             if self._source.band is None and (advice := self._bands.advice(labels[code])):
                 self.ambiguous.append(advice)
 
@@ -414,24 +385,24 @@ class _Table:
         sheet = self.sheet
         own = mag[rows]
         own += self._comparison.offsets(sheet.source, *names, own, values.differential[rows])
-        self.rows.dropped["differential magnitudes"] += int(np.count_nonzero(np.isnan(own)))
+        self.table.dropped["differential magnitudes"] += int(np.count_nonzero(np.isnan(own)))
         if series.err is not None and ((err := values.err[rows]) >= 1).any():
             limits = marked_as_limits(sheet, series.err, err) & ~np.isnan(own)
             own[limits] = np.nan
             if count := int(np.count_nonzero(limits)):
-                self.rows.dropped["fainter-than limits"] += count
+                self.table.dropped["fainter-than limits"] += count
                 message = (
                     f"{sheet.source}: took {count} {names[0]} point(s) with errors such as "
                     f"{err[limits][0]:g} for limits."
                 )
-                self.notices.append(warn("limits-assumed", message))
+                self.table.notices.append(warn("limits-assumed", message))
         mag[rows] = own
 
     def log(self) -> list[str]:
         """Say what was read, from which columns, and what was set aside."""
-        kept = ", ".join(f"{self._kept[b]} {b}" for b in self._bands.known if b in self._kept)
+        kept = ", ".join(f"{self.kept[b]} {b}" for b in self._bands.known if b in self.kept)
         errorless = f"took {self._errorless} zero, negative or placeholder errors as missing"
-        return self.rows.log(kept, *[errorless] * bool(self._errorless))
+        return self.table.log(kept, *[errorless] * bool(self._errorless))
 
 
 def _foreign_band(label: str) -> str:
