@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.regression import (
     ERROR_FLOOR,
     excess_scatter,

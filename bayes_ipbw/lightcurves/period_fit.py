@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import NIGHT, Ephemeris
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import DEFAULT, Pulsator

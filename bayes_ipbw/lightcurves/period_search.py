@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris, cycle_count
 from bayes_ipbw.lightcurves.period_fit import Fold, Index, Sample, ShapePrior, draw_sample, fold
 from bayes_ipbw.physics import harmonics

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves import quality
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris, phase_error
 from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD, BandCurve, SparseBand, fit_curves

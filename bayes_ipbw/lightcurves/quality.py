@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import NIGHT
 from bayes_ipbw.lightcurves.regression import excess_scatter
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
