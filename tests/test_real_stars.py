@@ -8,7 +8,7 @@ from support import codes, listed_star, optimum
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.io.starlist import read_star_list
-from bayes_ipbw.model.systematics.scales import PAPER_SCALES
+from bayes_ipbw.model.departures import PAPER_SCALES
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.survey.listed import Choices
 

@@ -16,14 +16,14 @@ from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.terms.modulated import CHANGING, Nodes
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.pipeline.fit import Fit, infer
-from bayes_ipbw.pipeline.modulated_run import (
+from bayes_ipbw.pipeline.blazhko import (
     SIGNIFICANT_SIGMA,
     ModulatedStar,
     follow_modulation,
     judge_change,
     run_blazhko,
 )
+from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.results.one_star import BlazhkoSummary, Change
 from bayes_ipbw.simulation.model_star import Design, ModelStar

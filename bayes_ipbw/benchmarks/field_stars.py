@@ -19,9 +19,8 @@ from bayes_ipbw.calibration import scores
 from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, with_distances
 from bayes_ipbw.calibration.learning import residual_scales
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.lightcurves.metallicity import photometric_metallicity
 from bayes_ipbw.lightcurves.modulation_search import nights
-from bayes_ipbw.lightcurves.prepare import build_star
+from bayes_ipbw.lightcurves.prepare import build_star, photometric_metallicity
 from bayes_ipbw.model.classic import solve_classic, solved
 from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.settings import Settings
