@@ -146,10 +146,11 @@ class Atmospheres:
                 f"The {self.name} atmosphere grid has no model at T_eff = {teff[outside][0]:g}, "
                 f"log g = {logg[outside][0]:g} and [Fe/H] = {feh[outside][0]:g}."
             )
-        linear = np.array([np.interp(feh, self.feh, node) for node in np.eye(len(self.feh))])
-        cubic = spline_weights(self.teff, teff), spline_weights(self.logg, logg)
         grid = self._at_alpha(band, alpha)
-        return np.einsum("f...,...t,...g,ftg->...", linear, *cubic, grid, optimize=True)[()]
+        at_teff = np.tensordot(spline_weights(self.teff, teff), grid, (-1, 1))
+        at_logg = np.einsum("...fg,...g->f...", at_teff, spline_weights(self.logg, logg))
+        linear = [np.interp(feh, self.feh, node) for node in np.eye(len(self.feh))]
+        return np.sum(linear * at_logg, axis=0)
 
     def lookup(self, bands: tuple[str, ...], alpha: float = 0.0) -> "Lookup":
         """Return the fast interpolator for some bands, in that order."""
