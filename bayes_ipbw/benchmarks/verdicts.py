@@ -73,11 +73,9 @@ class Sample:
     Each of the ``labels``, as LIST:COLUMN:VALUE, marks the modulated stars of another list.
     """
 
-    def __init__(
-        self, listing: str, training: str, labels: list[str], jobs: int | None = None
-    ) -> None:
+    def __init__(self, listing: str, training: str, labels: list[str]) -> None:
         self._arguments = listing, training, labels
-        self.stars = read_calibrators(listing, Choices.of({}), jobs)[0]
+        self.stars = read_calibrators(listing, Choices.of({}), jobs=None)[0]
         periods = {
             entry.period
             for path, column, value in map(_parts, labels)
