@@ -22,14 +22,13 @@ if TYPE_CHECKING:
     from bayes_ipbw.lightcurves.reading import read_star
     from bayes_ipbw.lightcurves.series_file import write_series
     from bayes_ipbw.lightcurves.star import Star
-    from bayes_ipbw.model.systematics.calibration import Calibration
-    from bayes_ipbw.model.systematics.calibration_file import load_calibration
+    from bayes_ipbw.model.calibration import Calibration, load_calibration
     from bayes_ipbw.outcomes import Outcome, Result, load
+    from bayes_ipbw.populations.summary import population
     from bayes_ipbw.results.curves import Curve
     from bayes_ipbw.sampling.distributions import Fixed, LogNormal, LogUniform, Normal, Uniform
     from bayes_ipbw.simulation.observe import simulate
-    from bayes_ipbw.survey.batches import batch
-    from bayes_ipbw.survey.populations import population
+    from bayes_ipbw.survey.batch import batch
 
 _HOMES = {
     "calibration.calibrating": "calibrate",
@@ -38,14 +37,13 @@ _HOMES = {
     "lightcurves.reading": "read_star",
     "lightcurves.series_file": "write_series",
     "lightcurves.star": "Star",
-    "model.systematics.calibration": "Calibration",
-    "model.systematics.calibration_file": "load_calibration",
+    "model.calibration": "Calibration load_calibration",
     "outcomes": "Outcome Result load",
+    "populations.summary": "population",
     "results.curves": "Curve",
     "sampling.distributions": "Fixed LogNormal LogUniform Normal Uniform",
     "simulation.observe": "simulate",
-    "survey.batches": "batch",
-    "survey.populations": "population",
+    "survey.batch": "batch",
 }
 
 __all__ = [

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from bayes_ipbw.calibration.calibrators import files_checksum
-from bayes_ipbw.io.phased import read_velocities
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.prepare import StarInputs, build_star
 from bayes_ipbw.lightcurves.quality import largest_gap
 from bayes_ipbw.lightcurves.reading import load_source, read_options
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import Provenance
+from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.templates import TEMPLATE_ORDER, Response
@@ -55,7 +55,7 @@ def measure(entry: StarEntry, folder: Path) -> Measured | None:
         star = build_star(source, StarInputs(entry.period, feh=0.0, type="dcep"))
     except InputError:
         return None
-    measured = read_velocities(folder / entry.extra["rv_file"])
+    measured = Velocities.read(folder / entry.extra["rv_file"], None, None)
     time, velocity = np.array(measured.time), np.array(measured.velocity)
     assert star.points is not None
     seen = star.points.photometry.time

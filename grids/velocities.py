@@ -14,9 +14,8 @@ from bayes_ipbw.lightcurves.reading import read_star
 from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.atmospheres import DATA, load_atmospheres
-from bayes_ipbw.physics.harmonics import FINE_PHASES
-from bayes_ipbw.physics.learned_velocity import LearnedVelocity, features, frame, shifted
-from bayes_ipbw.physics.templates import TEMPLATE_ORDER
+from bayes_ipbw.physics.harmonics import FINE_PHASES, shifted
+from bayes_ipbw.physics.templates import TEMPLATE_ORDER, LearnedVelocity, features, frame
 from bayes_ipbw.pulsators.rrab import RRAB
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.files import to_json, write_text

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.physics.learned_velocity import LearnedVelocity, features, frame
+from bayes_ipbw.physics.templates import LearnedVelocity, features, frame
 from bayes_ipbw.support.arrays import Array, Mask
 
 Indices = NDArray[np.integer[Any]]

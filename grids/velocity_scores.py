@@ -12,8 +12,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.physics.harmonics import FINE_PHASES
-from bayes_ipbw.physics.learned_velocity import shifted
+from bayes_ipbw.physics.harmonics import FINE_PHASES, shifted
 from bayes_ipbw.physics.templates import PAPER_P_FACTOR, TEMPLATE_ORDER
 from bayes_ipbw.pulsators.rrab import velocity_from_i_curve, velocity_of_fixed_shape
 from bayes_ipbw.support.arrays import Array

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.model.discrepancy import settled_posterior
-from bayes_ipbw.model.settings import resolve
+from bayes_ipbw.model.options import resolve
+from bayes_ipbw.model.posterior import settled_posterior
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.laplace import estimates
 

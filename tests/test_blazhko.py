@@ -5,7 +5,7 @@ import pytest
 from support import FLAGS, KNOWN, codes
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks.blazhko import QuickRun
+from bayes_ipbw.benchmarks.blazhko import changes, follow_and_fit
 from bayes_ipbw.lightcurves.modulation_search import find_modulation
 from bayes_ipbw.lightcurves.regression import Regression, Rows
 from bayes_ipbw.model.posterior import LogPosterior
@@ -62,9 +62,9 @@ def test_a_two_percent_change_is_recovered(modulated, cli, tmp_path):
 
 def test_an_unmodulated_star_shows_no_change():
     star = ipbw.read_star(ipbw.simulate(**OBSERVED | {"points": 120}).table, **KNOWN)
-    run = QuickRun.of(star, Settings())
-    assert [notice.code for notice in run.star.notices] == ["no-modulation"]
-    assert all(run.change(name).sigma < 3 for name in ("radius", "teff", "luminosity"))
+    followed, fit = follow_and_fit(star, Settings())
+    assert [notice.code for notice in followed.notices] == ["no-modulation"]
+    assert all(changes(followed, fit)[name].sigma < 3 for name in ("radius", "teff", "luminosity"))
 
 
 def test_a_gap_in_one_band_is_named_and_widens_the_errors(modulated, gapped):
@@ -78,7 +78,7 @@ def test_a_gap_in_one_band_is_named_and_widens_the_errors(modulated, gapped):
     change = middle.change["radius"]
     table = modulated.table  # as many points in I, spread evenly
     even = table[(table["band"] == "V") | (np.arange(len(table)) % 2 == 0)]
-    without = QuickRun.of(ipbw.read_star(even, **KNOWN), Settings(), 37).change("radius")
+    without = changes(*follow_and_fit(ipbw.read_star(even, **KNOWN), Settings(), 37))["radius"]
     assert outcome.record.changes["radius"].fraction.sd > 1.2 * without.fraction.sd
     assert abs(change.median + 0.01) < 2.5 * change.sd
 
@@ -114,7 +114,7 @@ def test_a_wrong_amplitude_in_one_band_is_no_change_of_luminosity():
         flux = 10 ** (-0.4 * np.array(table["mag"][mine]))
         table["mag"][mine] = -2.5 * np.log10(flux.mean() + factor * (flux - flux.mean()))
     star = ipbw.read_star(table[np.arange(len(table)) % 3 == 0], **KNOWN)
-    assert QuickRun.of(star, Settings(), 37).change("luminosity").sigma < 3
+    assert changes(*follow_and_fit(star, Settings(), 37))["luminosity"].sigma < 3
 
 
 def test_nightly_zero_points_are_neither_a_modulation_nor_a_change():
@@ -122,9 +122,9 @@ def test_nightly_zero_points_are_neither_a_modulation_nor_a_change():
     night, hour = np.divmod(np.array(table["hjd"]) - START, 1)
     offsets = np.random.default_rng(1).normal(0, 0.03, (120, 2))
     table["mag"] += offsets[night.astype(int), np.array(table["band"] == "V") * 1]
-    run = QuickRun.of(ipbw.read_star(table[hour < 0.25], **KNOWN), Settings(), 37)
-    assert not run.star.modulation.detected
-    change = run.change("radius")
+    followed, fit = follow_and_fit(ipbw.read_star(table[hour < 0.25], **KNOWN), Settings(), 37)
+    assert not followed.modulation.detected
+    change = changes(followed, fit)["radius"]
     assert change.sigma < 3
     assert change.fraction.sd > 0.005  # the points' own errors would give a tenth of that
 

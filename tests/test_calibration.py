@@ -10,8 +10,8 @@ import pytest
 from support import KNOWN, ROOT, codes, optimum, write_stars
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks.crowd import random_star
-from bayes_ipbw.calibration import metrics, reml
+from bayes_ipbw.benchmarks.ranks import random_star
+from bayes_ipbw.calibration import reml, scores
 from bayes_ipbw.calibration.calibrators import input_checksum, read_calibrators
 from bayes_ipbw.calibration.learning import CalibrationFit
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance
@@ -180,5 +180,5 @@ def test_a_format_1_calibration_cannot_leave_a_star_out_and_says_so(tmp_path):
 
 def test_coverage_allows_for_the_error_of_the_parallax():
     draws = np.random.default_rng(1).normal(1000, 10, 4000)
-    assert not metrics.score_draws(draws, ReferenceDistance(1000 / 1030, 0.001, True)).inside_95
-    assert metrics.score_draws(draws, ReferenceDistance(1000 / 1030, 0.04, True)).inside_68
+    assert not scores.score_draws(draws, ReferenceDistance(1000 / 1030, 0.001, True)).inside_95
+    assert scores.score_draws(draws, ReferenceDistance(1000 / 1030, 0.04, True)).inside_68

@@ -13,7 +13,7 @@ from bayes_ipbw.lightcurves.period_fit import draw_sample, fold
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import load_source, read_options
 from bayes_ipbw.model.classic import solve_classic
-from bayes_ipbw.model.settings import resolve
+from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import NEUTRAL

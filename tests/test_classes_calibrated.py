@@ -15,12 +15,12 @@ from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.model.calibration import shipped_calibration
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.model.systematics.covariance import build_systematics
+from bayes_ipbw.model.systematics import build_systematics
 from bayes_ipbw.populations.distance import Candidate
+from bayes_ipbw.populations.summary import summarise
 from bayes_ipbw.pulsators import CLASSES
-from bayes_ipbw.report.pages.population import population_page
+from bayes_ipbw.report.pages.many_stars import population_page
 from bayes_ipbw.results import summary_format
-from bayes_ipbw.survey import populations
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance
 from bayes_ipbw.survey.records import LogDistance, StarRecord
 
@@ -160,7 +160,7 @@ def members(kind, count, offset=0.0):
 
 
 def test_a_class_counts_by_its_calibration_and_its_offset_is_no_depth():
-    found = populations._summary(members("rrab", 40) + members("t2cep", 10, 0.06), {}, None)
+    found = summarise(members("rrab", 40) + members("t2cep", 10, 0.06), {}, None)
     own = {kind: part.distance.median for kind, part in found.classes.items()}
     assert own == pytest.approx({"rrab": 10_000, "t2cep": 10_618}, rel=0.002)
     assert found.distance.median == pytest.approx(10_300, rel=0.003)  # By number, 10 120.
@@ -174,10 +174,10 @@ def test_a_class_counts_by_its_calibration_and_its_offset_is_no_depth():
 
 
 def test_two_modes_on_one_scale_share_its_error_whole():
-    found = populations._summary(members("dcep", 4) + members("dcep1o", 4), {}, None)
+    found = summarise(members("dcep", 4) + members("dcep1o", 4), {}, None)
     assert found.shared_errors["calibration"] == pytest.approx(0.04)
 
 
 def test_classes_at_two_distances_are_warned_of():
-    found = populations._summary(members("rrab", 8) + members("t2cep", 4, 0.3), {}, None)
+    found = summarise(members("rrab", 8) + members("t2cep", 4, 0.3), {}, None)
     assert "classes-disagree" in codes(found)

@@ -209,7 +209,7 @@ def test_the_whole_job_measures_p_and_is_stored(tmp_path):
     assert found["p_factor"].median == pytest.approx(made.truth["p_factor"], abs=0.02)
     assert 60 < found["spectroscopic_offset"].median < 150
     assert data.keys() <= result.record.fit_quality.p_values.keys()
-    assert result.settings.as_paper_model().cycle_data == []
+    assert result.settings.as_paper_model().observations == {}
 
     result.save(tmp_path)
     stored = ipbw.load(tmp_path)

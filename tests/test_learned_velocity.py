@@ -8,8 +8,8 @@ import pytest
 
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.atmospheres import DATA
-from bayes_ipbw.physics.learned_velocity import load_learned_velocity, shifted
-from bayes_ipbw.physics.templates import TEMPLATE_ORDER
+from bayes_ipbw.physics.harmonics import shifted
+from bayes_ipbw.physics.templates import TEMPLATE_ORDER, load_learned_velocity
 from bayes_ipbw.support.files import to_json
 from bayes_ipbw.support.messages import InputError
 

@@ -66,7 +66,7 @@ def fast_and_plain(table, known, options, given, modulation_period=None):
     from bayes_ipbw.model.posterior import settled_posterior
     from bayes_ipbw.model.star_model import build_star_model
     from bayes_ipbw.model.terms.modulated import Nodes
-    from bayes_ipbw.pipeline.modulated_run import follow_modulation
+    from bayes_ipbw.pipeline.blazhko import follow_modulation
 
     def spy(module, name):
         return mock.patch.object(module, name, wraps=getattr(module, name))
@@ -83,7 +83,7 @@ def fast_and_plain(table, known, options, given, modulation_period=None):
     else:
         fast = ipbw.log_posterior(star, **options)
     rows = fast.likelihood.rows["photometry"]
-    power, axes = np.linalg.eigh(fast.likelihood.sources["table_shape"][rows, rows])
+    power, axes = np.linalg.eigh(fast.likelihood.sources["grid_shape"][rows, rows])
     blind = (axes * np.sqrt(np.abs(power)))[:, -10:]  # K, in the rows of the statistics
 
     if modulation_period:

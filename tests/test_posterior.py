@@ -8,7 +8,7 @@ import pytest
 from support import KNOWN, MAIN, ROOT, optimum, shifted
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.model.systematics.calibration_file import decode_calibration
+from bayes_ipbw.model.calibration import decode_calibration
 from bayes_ipbw.pipeline.laplace import error_budget, estimates
 from bayes_ipbw.sampling.optimum import find_modes
 

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from support import ROOT, optimum
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.model.prior_file import read_priors
+from bayes_ipbw.model.options import read_priors
 
 PRIORS = [
     ipbw.Normal(1, 0.2),

@@ -6,10 +6,11 @@ from astropy.table import Table, vstack
 from support import KNOWN, codes, optimum
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.calibration.systems import quick_fit
+from bayes_ipbw.benchmarks.held_out import parameter
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics.relations import intensity_mean
+from bayes_ipbw.pipeline.fit import infer
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,7 @@ def mean_of(simulated, band):
 
 
 def reddening(star):
-    return quick_fit(build_star_model(star, Settings()), Settings()).parameters["ebv"]
+    return parameter(infer(build_star_model(star, Settings()), Settings(), "gaussian"), "ebv")
 
 
 def test_an_infrared_point_or_mean_measures_the_reddening(dusty):
@@ -112,7 +113,7 @@ def test_a_misfit_of_the_curves_does_not_drag_the_inputs(monkeypatch):
     model = build_star_model(ipbw.read_star(table, **KNOWN), settings)
 
     def pull():
-        return abs(quick_fit(model, settings).parameters["feh"][0] - KNOWN["feh"]) / 0.15
+        return abs(parameter(infer(model, settings, "gaussian"), "feh")[0] - KNOWN["feh"]) / 0.15
 
     assert pull() < 0.2
     monkeypatch.setattr("bayes_ipbw.model.posterior.BLIND", 0.0)

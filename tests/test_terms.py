@@ -15,7 +15,7 @@ from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.model.terms.term import KINDS, Term
-from bayes_ipbw.pipeline.modulated_run import follow_modulation
+from bayes_ipbw.pipeline.blazhko import follow_modulation
 
 PHASE = np.arange(12) / 12
 

@@ -8,13 +8,13 @@ import pytest
 from support import KNOWN, listed_star
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks.verdicts import faults
+from bayes_ipbw.benchmarks import faults
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.pipeline import summary
 from bayes_ipbw.pipeline.checks import graded
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pipeline.limits import FitStatistics, shipped_limits
+from bayes_ipbw.pipeline.run import star_summary
 from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.report.render import fragment
 from bayes_ipbw.results import summary_format
@@ -69,7 +69,7 @@ def test_a_degraded_star_is_warned_of_its_fault(star, degrade, size, level, reas
 
 
 def test_observers_offsets_are_in_the_summary(star):
-    curves = summary.star_summary(faults.two_observers(star, 0.12).star(star)).curves
+    curves = star_summary(faults.two_observers(star, 0.12).star(star)).curves
     first, second = curves["I"].observers
     assert second.offset - first.offset == pytest.approx(0.12, abs=0.01)
     assert (first.points + second.points, curves["V"].observers) == (120, ())

@@ -240,12 +240,3 @@ def _steady(stars: list[Star], periods: list[float], settings: Settings) -> Tabl
             )
     header = ["period", "fitted", "refused", "modulated", "change of", "p < 0.05", "over 3σ"]
     return Table(header, rows, "Stars listed as steady; * is significant")
-
-
-class QuickRun:  # STUB: tests/test_blazhko.py can call follow_and_fit and changes
-    def __init__(self, star, fit):  # type: ignore
-        self.star, self.change = star, changes(star, fit).get
-
-    @classmethod
-    def of(cls, *arguments):  # type: ignore
-        return cls(*follow_and_fit(*arguments))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bayes_ipbw.io.photometry.points import Photometry
+from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.physics import harmonics

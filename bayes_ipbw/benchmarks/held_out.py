@@ -27,9 +27,9 @@ from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.populations.distance import CLASS_SOURCES, CORRELATION
 from bayes_ipbw.pulsators import choice
 from bayes_ipbw.report.blocks import Table
-from bayes_ipbw.report.numbers import MISSING, percent
 from bayes_ipbw.report.pages.validation import systems_table
 from bayes_ipbw.results.many_stars import Score
+from bayes_ipbw.results.wording import MISSING, percent
 from bayes_ipbw.support.arrays import Array, as_words, robust_scatter
 from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.survey.listed import Choices

@@ -19,10 +19,10 @@ from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.prepare import DEFAULT_FEH_ERR, default_ebv_err
 from bayes_ipbw.lightcurves.reading import read_star
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.departures import shared_slice
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.model.systematics.layout import shared_slice
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.fit import Fit, infer

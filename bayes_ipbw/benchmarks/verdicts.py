@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.benchmarks import faults  # STUB  # noqa: F401
 from bayes_ipbw.benchmarks.faults import FAULTS, RED, with_neighbour
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.calibration.baselines import relation_data
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,
     each_list,
@@ -19,6 +18,7 @@ from bayes_ipbw.calibration.calibrators import (
     with_distances,
 )
 from bayes_ipbw.calibration.learning import FEWEST_STARS, SUBSETS, CalibrationFit
+from bayes_ipbw.calibration.scores import relation_data
 from bayes_ipbw.model.calibration import (
     Calibration,
     PaperBias,
@@ -26,9 +26,9 @@ from bayes_ipbw.model.calibration import (
     Reference,
     WesenheitRelation,
 )
+from bayes_ipbw.model.departures import SHARED
+from bayes_ipbw.model.effects import shared_priors
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics.effects import shared_priors
-from bayes_ipbw.model.systematics.layout import SHARED
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm

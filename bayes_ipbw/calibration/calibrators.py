@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
-from bayes_ipbw.io.photometry.sources import BAND_PREFIX
+from bayes_ipbw.io.sheet import is_table
+from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.starlist import StarEntry
-from bayes_ipbw.io.tables.cells import key
-from bayes_ipbw.io.tables.formats import is_table
+from bayes_ipbw.io.text import key
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.pulsators.choice import rules_out

@@ -12,18 +12,16 @@ from bayes_ipbw.calibration import reml
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.linearise import OUTLIER_TAIL, linearise
 from bayes_ipbw.model.calibration import Calibration, Relearned, SeenStar, shipped_calibration
+from bayes_ipbw.model.departures import PAPER_SCALES, SOURCES, DiscrepancyScales
+from bayes_ipbw.model.effects import COLOUR_TERMS, shared_priors
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics.covariance import atmosphere_choices
-from bayes_ipbw.model.systematics.effects import COLOUR_TERMS, shared_priors
-from bayes_ipbw.model.systematics.scales import PAPER_SCALES, SOURCES, DiscrepancyScales
+from bayes_ipbw.model.systematics import atmosphere_choices
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support.messages import InputError
 
 FEWEST_STARS = 5
 SUBSETS = 25
 """A calibration is learned again without each of so many subsets of its stars."""
-
-FOLDS = SUBSETS  # STUB
 
 EXPECTED_SCALES = DiscrepancyScales(
     slow=0.005,

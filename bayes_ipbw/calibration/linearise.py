@@ -13,14 +13,12 @@ from scipy import linalg
 
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.reml import EffectPrior, LinearStar
+from bayes_ipbw.model import effects
+from bayes_ipbw.model.departures import SOURCES, picking
+from bayes_ipbw.model.effects import Effect, unit_roots
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics import effects
-from bayes_ipbw.model.systematics.covariance import template_root
-from bayes_ipbw.model.systematics.effects import Effect
-from bayes_ipbw.model.systematics.layout import picking
-from bayes_ipbw.model.systematics.scales import SOURCES
-from bayes_ipbw.model.systematics.scatter import unit_roots
+from bayes_ipbw.model.systematics import template_root
 from bayes_ipbw.physics import relations
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.support.arrays import Array
@@ -120,7 +118,7 @@ class _Rows:
         """Add the errors that no calibration learns: the template's, and the grid's shapes."""
         template = self.loading @ template_root(self.model, self.posterior.settings)
         self.rest += template @ template.T
-        self.rest[self._joint, self._joint] += self.posterior.likelihood.sources["table_shape"]
+        self.rest[self._joint, self._joint] += self.posterior.likelihood.sources["grid_shape"]
 
     def add_parallax(self, truth: ReferenceDistance) -> None:
         """Tie the star to a known distance. Only a measured parallax has Gaia's zero point."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_ipbw.calibration.calibrators import Calibrator, with_distances
-from bayes_ipbw.model.star_model import reliable_bands
+from bayes_ipbw.model.starting_curve import reliable_bands
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.passbands import PASSBANDS

@@ -7,7 +7,6 @@ names, so ``e_rv``, ``rv_flag`` and ``HJD_rv`` are understood as ``e_V``, ``V_fl
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from types import SimpleNamespace  # STUB
 from typing import Any
 
 import numpy as np
@@ -315,8 +314,3 @@ class _PhasedTable(Table):
 def _are_nines(values: Array) -> Mask:
     """Mark numbers such as −99 and 9.999, with which tables fill a gap."""
     return np.isclose(np.abs(values)[:, None], _NINES, rtol=1e-7, atol=0).sum(axis=1) > 0
-
-
-def read_velocities(source: Any, name: str | None = None) -> Any:  # STUB: use Velocities.read
-    found = read_phased(source, replace(_TEMPLATE, columns={}, default_err=3.0), name)
-    return SimpleNamespace(time=found.time, velocity=found.value, err=found.err)

@@ -76,6 +76,7 @@ class Source:
     log: tuple[str, ...] = ()
     means: dict[str, tuple[float, float]] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    older_means: bool = False  # whether a mean in J, H or Ks is on a system older than 2MASS's
 
 
 @single_threaded()
@@ -216,7 +217,8 @@ def _with_means(star: Star, source: Source) -> Star:
         + ("used." if band in new else "not used, as the band has points.")
         for band in source.means
     ]
-    star = replace(star, name=source.name, sparse=star.sparse | new)
+    older = source.older_means or bool(star.points and star.points.photometry.older_system)
+    star = replace(star, name=source.name, sparse=star.sparse | new, older_system=older)
     notices = (*source.notices, *star.notices, *quality.check_sparse(star))
     return replace(star, log=(*source.log, *star.log, *log), notices=notices)
 

@@ -80,7 +80,10 @@ def read_star(
 
 def with_means(source: Source, table: MeanTable, alone: bool) -> Source:
     own = table.of(source.name, alone)
-    return replace(source, means=own, notices=(*source.notices, *table.notices * bool(own)))
+    if not own:
+        return source
+    notices = (*source.notices, *table.notices)
+    return replace(source, means=own, notices=notices, older_means=table.older_system)
 
 
 def read_options(

@@ -9,8 +9,7 @@ import numpy as np
 from bayes_ipbw.io.bands import ZERO_POINT_ERR
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, Ephemeris, phase_error
-from bayes_ipbw.lightcurves.fourier import BandCurve
-from bayes_ipbw.lightcurves.sparse import SparseBand
+from bayes_ipbw.lightcurves.fourier import BandCurve, SparseBand
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import nearest_band
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
@@ -155,9 +154,7 @@ class Star:
     @property
     def older_infrared(self) -> tuple[str, ...]:
         """The bands JHK, if any of them was measured on a system older than 2MASS's."""
-        older = self.older_system or bool(self.points and self.points.photometry.older_system)
-        older |= any(notice.code == "infrared-system" for notice in self.notices)  # STUB: of means
-        return tuple(band for band in self.bands if older and band in ZERO_POINT_ERR)
+        return tuple(band for band in self.bands if self.older_system and band in ZERO_POINT_ERR)
 
     def band_slip(self, band: str) -> float:
         """Return the error in cycles of a band's phases, if it is of other years than the rest.

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.physics import learned_velocity
+from bayes_ipbw.physics import templates
 from bayes_ipbw.physics.atmospheres import DATA
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support import files
@@ -30,7 +30,7 @@ def curve_features(model: StarModel) -> Array:
     """Return the features of the curve in the class's reference band, then draws of them."""
     pulsator = model.star.pulsator
     typical = pulsator.guide_curve(3) * pulsator.amplitudes[1] / 2
-    own = learned_velocity.features(typical, np.sqrt(np.prod(pulsator.periods)))
+    own = templates.features(typical, np.sqrt(np.prod(pulsator.periods)))
     noise = np.random.default_rng(0).normal(size=(_DRAWS, len(own)))
     noise[0] = 0
     return own + model.predictors[: len(own)] + noise @ model.predictor_root[: len(own), : len(own)]

@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw._version import __version__
-from bayes_ipbw.io.tables.cells import star_key
-from bayes_ipbw.model.systematics.layout import PER_BAND, SHARED
-from bayes_ipbw.model.systematics.scales import DiscrepancyScales
+from bayes_ipbw.io.text import star_key
+from bayes_ipbw.model.departures import PER_BAND, SHARED, DiscrepancyScales
 from bayes_ipbw.physics.relations import Number
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support import files

@@ -15,8 +15,7 @@ from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER
 from bayes_ipbw.physics.harmonics import PHASES
 from bayes_ipbw.sampling.distributions import Fixed, Normal
 from bayes_ipbw.sampling.optimum import find_modes
-from bayes_ipbw.sampling.space import ParameterPrior, ParameterSpace, Series
-from bayes_ipbw.sampling.target import difference_points
+from bayes_ipbw.sampling.space import ParameterPrior, ParameterSpace, Series, difference_points
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice, warn
 

@@ -12,7 +12,7 @@ N is 1 on the diagonal for a measurement and 0 for a prior, plus any errors that
 import numpy as np
 from scipy import linalg
 
-from bayes_ipbw.model.systematics.covariance import Systematics
+from bayes_ipbw.model.systematics import Systematics
 from bayes_ipbw.model.terms.term import State, Term
 from bayes_ipbw.support.arrays import Array
 
@@ -63,17 +63,3 @@ class Likelihood:
         """Return ln L = −½ Σ r² of each walker."""
         residuals = self.whitened(self.misfit(state))
         return -0.5 * np.einsum("ij,ij->i", residuals, residuals)
-
-
-class RadialVelocities:  # STUB
-    def __init__(self, model, data):  # type: ignore
-        from bayes_ipbw.model.settings import Measurements, Settings
-        from bayes_ipbw.model.terms.velocities import TEMPLATE_RMS, Velocities
-
-        self.term = term = Velocities(model, Settings(), Measurements(**vars(data)))
-        self.velocity, self.quoted_error, self.phase = term.value, term.error, term.phase
-        self.error = np.hypot(term.error, TEMPLATE_RMS)
-
-    def offset_for(self, series):  # type: ignore
-        shifts, squares = self.term.scan(series)
-        return shifts[squares.argmin()]

@@ -6,7 +6,7 @@ further parameters in its own file, and ``physics.forward.Values`` says what eac
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from bayes_ipbw.sampling.space import ParameterPrior, Series
 from bayes_ipbw.support.messages import InputError
 
 T = TypeVar("T")
-ByStar = T | Callable[[StarModel, Settings], T]
+ByStar: TypeAlias = T | Callable[[StarModel, Settings], T]
 """A value, or a function that gives it for a star and its settings."""
 
 DISTANCE_PRIOR = LogUniform(10, 1e7)

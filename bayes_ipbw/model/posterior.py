@@ -11,15 +11,20 @@ from bayes_ipbw.model.likelihood import Likelihood
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter, for_star
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.model.systematics.covariance import Systematics, build_systematics
+from bayes_ipbw.model.systematics import Systematics, build_systematics
 from bayes_ipbw.model.terms import terms_of
 from bayes_ipbw.model.terms.light_curves import ZERO_POINT
 from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.sampling.distributions import Fixed, Prior
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
-from bayes_ipbw.sampling.space import CorrelatedPrior, ParameterPrior, ParameterSpace
-from bayes_ipbw.sampling.target import Target, difference_points
+from bayes_ipbw.sampling.space import (
+    CorrelatedPrior,
+    ParameterPrior,
+    ParameterSpace,
+    Target,
+    difference_points,
+)
 from bayes_ipbw.support.arrays import Array
 
 TEFF_STARTS = (0.0, -0.03, 0.03, -0.06, 0.06)
@@ -67,7 +72,7 @@ class LogPosterior(Target):
         self.judged = self.curves.judged
         self.space = ParameterSpace({p.sampled_name: self._sampled(p) for p in self.parameters})
         self.likelihood = Likelihood(self.terms, self.systematics)
-        self.likelihood.add_errors({self.curves.name: {"table_shape": _grid_shape_errors(self)}})
+        self.likelihood.add_errors({self.curves.name: {"grid_shape": _grid_shape_errors(self)}})
 
         slow = [p.sampled_name for p in self.parameters if for_star(p.slow, self.model, settings)]
         self.slow = self.space.indices(*sorted(slow, key=lambda name: name != "log_teff"))
@@ -94,7 +99,7 @@ class LogPosterior(Target):
 
     def priors_in_words(self) -> dict[str, str]:
         """Return every prior, under the name by which users set it."""
-        stated = {}
+        stated: dict[str, str] = {}
         for parameter in self.parameters:
             prior = self.prior(parameter)
             if words := for_star(parameter.words, self.model, self.settings):

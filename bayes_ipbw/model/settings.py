@@ -131,11 +131,6 @@ class Settings:
         return "mass" in self.priors or (self.model == "calibrated" and self.parallax is None)
 
     @property
-    def cycle_data(self) -> list[str]:
-        """The names of the ``observations``."""
-        return list(self.observations)
-
-    @property
     def states_p_factor(self) -> bool:
         return (self.p_factor, self.p_factor_err) != (None, None)
 
@@ -224,9 +219,3 @@ class Settings:
             observations={},
             **dict.fromkeys(("temperature_prior", "parallax", "parallax_err")),
         )
-
-
-def resolve(*given):  # type: ignore  # STUB
-    from bayes_ipbw.model import options
-
-    return options.resolve(*given)

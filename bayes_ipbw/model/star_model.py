@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.starting_curve import StartingCurve, reliable_bands  # noqa: F401 # STUB
+from bayes_ipbw.model.starting_curve import StartingCurve
 from bayes_ipbw.physics import harmonics, templates
 from bayes_ipbw.physics.atmospheres import Atmospheres
 from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel, Pulsation, Values

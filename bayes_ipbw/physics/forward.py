@@ -147,10 +147,6 @@ class ForwardModel:
         series[:, 0] = values["systemic_velocity"]
         return series
 
-    def radial_velocity(self, values: Values, phase: Array, offset: Array) -> Array:
-        """Return that at phases which each walker shifts by its ``offset``."""
-        return harmonics.evaluate(harmonics.shifted(self.radial_series(values), offset), phase)
-
     def pulsation(self, values: Values, log_mass: Array | None = None) -> Pulsation:
         """Return the star's state against phase. The mass follows from Eq. 2, unless given."""
         velocity, displacement, acceleration = self._motion(values)
@@ -196,8 +192,6 @@ class ForwardModel:
             "no model": self.atmospheres.lacks_model(10**log_teff, felt) & ~floored,
         }
         return {edge: phases for edge, phases in passed.items() if phases.any()}
-
-    off_table = off_grid  # STUB
 
     def absolute_magnitudes(
         self, values: Values, pulsation: Pulsation, bands: tuple[str, ...] | None = None

@@ -22,9 +22,9 @@ from bayes_ipbw.pipeline.limits import (
 )
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.results.one_star import FitQuality, Marginal
-from bayes_ipbw.sampling.convergence import ESS_GOAL, RHAT_LIMIT
+from bayes_ipbw.sampling.diagnostics import ESS_GOAL, RHAT_LIMIT
+from bayes_ipbw.sampling.emcee import Chains
 from bayes_ipbw.sampling.optimum import Optimum
-from bayes_ipbw.sampling.sampler import Chains
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import NOTE, SEVERE, Notice, warn
 
@@ -157,7 +157,7 @@ def check_grid(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
     """Warn if the best model leaves the atmosphere grid, whose edge then stands in."""
     passed: dict[str, int] = {}
     for cycle in posterior.state(optimum.point).cycles:
-        for edge, phases in cycle.model.forward.off_table(cycle.values, cycle.pulsation).items():
+        for edge, phases in cycle.model.forward.off_grid(cycle.values, cycle.pulsation).items():
             passed[edge] = max(passed.get(edge, 0), int(phases.sum()))
     where = ", ".join(f"{edge} at {count}" for edge, count in passed.items())
     finding = (

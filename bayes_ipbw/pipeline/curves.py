@@ -49,7 +49,7 @@ def _departures(posterior: LogPosterior, state: State, seed: int) -> tuple[Array
     prior = np.sum(list(systematics.sources.values()), axis=0)[rows.ravel()]
     cross = prior @ likelihood.loading.T
     # The parameters are blind to the grid's bends, but the drawn curves must follow the points.
-    seeing = likelihood.covariance - likelihood.sources.get("table_shape", 0.0)
+    seeing = likelihood.covariance - likelihood.sources.get("grid_shape", 0.0)
     gain = linalg.cho_solve(linalg.cho_factor(seeing), cross.T)
     centre = likelihood.misfit(state)[:, : likelihood.joint] @ gain
     left = prior[:, rows.ravel()] - cross @ gain

@@ -12,7 +12,7 @@ from bayes_ipbw.results.one_star import CumulativeErrors, Estimate, PriorEffect,
 from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
 from bayes_ipbw.sampling.optimum import Optimum, expand
-from bayes_ipbw.sampling.target import difference_points
+from bayes_ipbw.sampling.space import difference_points
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice, warn
 
@@ -26,7 +26,7 @@ Estimates = dict[str, tuple[float, float]]
 
 _LOGARITHMS = ("abs_mag", "logg")
 
-_ALIASES = {"table_shape": "atmospheres", "predictors": "temperature_relation"}
+_ALIASES = {"grid_shape": "atmospheres", "predictors": "temperature_relation"}
 _ALWAYS_LISTED = (
     *("photometry", "zero_points", "reddening", "metallicity"),
     *("template", "projection_factor", "atmospheres"),
@@ -68,10 +68,11 @@ def prior_effect(held: Estimates, free: Estimates, cost: float) -> PriorEffect:
         name: min((held[name][1] / error) ** 2, 1.0) if error else 1.0
         for name, (_, error) in free.items()
     }
+    distance, mass, teff = (as_estimate(q, *free[q]) for q in ("distance", "mass", "teff"))
     return PriorEffect(
         tuple(name for name in share if share[name] < DOMINATED_BELOW),
         share,
-        WithoutPrior(*(as_estimate(name, *free[name]) for name in ("distance", "mass", "teff"))),
+        WithoutPrior(distance, mass, teff),
         max(cost, 0.0) ** 0.5,
     )
 

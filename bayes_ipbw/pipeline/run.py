@@ -31,8 +31,7 @@ from bayes_ipbw.results.one_star import (
 )
 from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.results.wording import describe
-from bayes_ipbw.sampling.moves import ENSEMBLES
-from bayes_ipbw.sampling.sampler import WALKERS, Chains
+from bayes_ipbw.sampling.emcee import ENSEMBLES, WALKERS, Chains
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import distinct
 from bayes_ipbw.support.threads import single_threaded
@@ -122,14 +121,6 @@ def run_classic(star: Star, settings: Settings) -> ClassicSummary:
         settings=Options({name: listed[name] for name in _CLASSIC_OPTIONS}),
         warnings=distinct([*star.notices, *model.notices, *notices]),
     )
-
-
-def run_chains(posterior, modes, progress=None):  # type: ignore  # STUB
-    return Fit(posterior, modes, progress=progress).draws.chains
-
-
-def sample_star(model, settings, progress=None):  # type: ignore  # STUB
-    return infer(model, settings, progress=progress).draws.chains
 
 
 def star_summary(star: Star) -> StarSummary:

@@ -17,7 +17,7 @@ from bayes_ipbw.model.calibration import Reference
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.results.curves import CycleDraws
-from bayes_ipbw.sampling.convergence import Convergence
+from bayes_ipbw.sampling.diagnostics import Convergence
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice, Verdict, distinct
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import Ephemeris
-from bayes_ipbw.lightcurves.fourier import BandCurve
-from bayes_ipbw.lightcurves.sparse import SparseBand
+from bayes_ipbw.lightcurves.fourier import BandCurve, SparseBand
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
 from bayes_ipbw.model.calibration import (
     Calibration,

@@ -10,10 +10,10 @@ from typing import Literal
 
 import numpy as np
 
+from bayes_ipbw.sampling.emcee import Chains, Derive, derive_all, sample
 from bayes_ipbw.sampling.importance import importance_sample
 from bayes_ipbw.sampling.optimum import Optimum
-from bayes_ipbw.sampling.sampler import Chains, Derive, derive_all, sample
-from bayes_ipbw.sampling.target import Target
+from bayes_ipbw.sampling.space import Target
 from bayes_ipbw.support.arrays import Array
 
 Method = Literal["emcee", "importance", "gaussian"]

@@ -6,10 +6,10 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.departures import SAMPLED, shared_slice
 from bayes_ipbw.model.posterior import STAR_TO_STAR, LogPosterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.model.systematics.layout import SAMPLED, shared_slice
 from bayes_ipbw.physics import harmonics, templates
 from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel, Pulsation, Values
 from bayes_ipbw.physics.harmonics import ORDER
@@ -105,7 +105,7 @@ class ModelStar:
         """Return the radial velocity in km/s."""
         model = self._settle(None)[2]
         values = self._own | {"systemic_velocity": np.array([systemic])}
-        return model.radial_velocity(values, phase, np.zeros(1))[0]
+        return harmonics.evaluate(model.radial_series(values)[0], phase)
 
     @property
     def p_factor(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.model.settings import resolve
+from bayes_ipbw.model.options import resolve
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
 from bayes_ipbw.simulation.model_star import Design, ModelStar

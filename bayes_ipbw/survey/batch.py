@@ -114,7 +114,7 @@ def batch(
 
 
 def _check_options(choices: Choices, catalogue_only: bool, reports: bool) -> None:
-    if choices.settings.parallax is not None or choices.settings.cycle_data:
+    if choices.settings.parallax is not None or choices.settings.observations:
         raise InputError(
             "A parallax, velocities, diameters or temperatures belong to one star. "
             "Use --use-parallax, the list's rv_file, or `fit`."

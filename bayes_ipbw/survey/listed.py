@@ -25,7 +25,8 @@ from bayes_ipbw.lightcurves.reading import (
     with_means,
 )
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.settings import Settings, resolve
+from bayes_ipbw.model.options import resolve
+from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.pulsators import DEFAULT, names_a_type
 from bayes_ipbw.results.run_format import encode_settings

@@ -3,7 +3,7 @@
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.model.systematics.covariance import Systematics
+from bayes_ipbw.model.systematics import Systematics
 from bayes_ipbw.model.terms.diameters import Diameters
 from bayes_ipbw.model.terms.light_curves import COLOUR_OFFSET, ZERO_POINT, LightCurves, SparsePoints
 from bayes_ipbw.model.terms.modulated import ModulatedCurves, Nodes
@@ -48,5 +48,6 @@ def terms_of(
 def declared_parameters() -> dict[str, Parameter]:
     """Return all that a user may meet by name, whether or not a given star has them."""
     declared = [*STAR_PARAMETERS.values(), MASS, COLOUR_OFFSET, ZERO_POINT]
-    declared += [own for term in (Neighbour, *KINDS.values()) for own in term.parameters]
+    declared += Neighbour.parameters
+    declared += [own for kind in KINDS.values() for own in kind.parameters]
     return {parameter.name: parameter for parameter in declared}

@@ -17,7 +17,7 @@ from bayes_ipbw.model.effects import unit_roots
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter, teff_series_prior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel, build_star_model
-from bayes_ipbw.model.systematics.covariance import Systematics, build_systematics
+from bayes_ipbw.model.systematics import Systematics, build_systematics
 from bayes_ipbw.model.terms.light_curves import LightCurves
 from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.physics import harmonics

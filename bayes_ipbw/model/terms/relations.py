@@ -10,7 +10,7 @@ from bayes_ipbw.model.departures import SAMPLED, picking
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
-from bayes_ipbw.model.systematics.covariance import Systematics
+from bayes_ipbw.model.systematics import Systematics
 from bayes_ipbw.model.terms.term import State, Term
 from bayes_ipbw.sampling.distributions import Fixed, LogNormal, Normal, Prior
 from bayes_ipbw.support.arrays import Array

@@ -7,8 +7,7 @@ import numpy as np
 
 from bayes_ipbw.plot.style import BLUE, GREY, RED, error_bar
 from bayes_ipbw.report.blocks import Block, Page, Picture, Section, Table
-from bayes_ipbw.report.numbers import MISSING, percent
-from bayes_ipbw.report.pages.batch import skipped_section
+from bayes_ipbw.report.pages.many_stars import skipped_section
 from bayes_ipbw.results.many_stars import (
     CalibrationSummary,
     MethodScore,
@@ -18,6 +17,7 @@ from bayes_ipbw.results.many_stars import (
     VelocityTest,
 )
 from bayes_ipbw.results.one_star import Estimate
+from bayes_ipbw.results.wording import MISSING, percent
 
 TITLES = {
     "classic": "A-D spread",

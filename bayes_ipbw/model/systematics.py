@@ -53,7 +53,7 @@ class Systematics:
 
     def projected(self, loading: Array) -> dict[str, Array]:
         """Return A C Aᵀ by source. Most sources move few elements, and the rest are left out."""
-        found = {}
+        found: dict[str, Array] = {}
         for name, covariance in self.sources.items():
             used = np.flatnonzero(np.diag(covariance))
             few = 2 * len(used) < len(covariance)

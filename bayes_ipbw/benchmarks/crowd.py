@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.benchmarks.ranks import random_star  # noqa: F401

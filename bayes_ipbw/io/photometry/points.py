@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.io.points import Photometry  # noqa: F401

@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.io.sources import BAND_PREFIX  # noqa: F401

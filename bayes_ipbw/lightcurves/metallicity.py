@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.lightcurves.prepare import photometric_metallicity  # noqa: F401

@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.lightcurves.fourier import SparseBand  # noqa: F401

@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.model.posterior import STAR_TO_STAR, settled_posterior  # noqa

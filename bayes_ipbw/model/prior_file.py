@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.model.options import read_priors  # noqa

@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.pipeline.checks import observer_offsets  # noqa

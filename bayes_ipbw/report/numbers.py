@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.results.wording import MISSING, percent  # noqa

@@ -1,4 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.sampling.space import Target  # noqa: F401, I001
-from bayes_ipbw.sampling.space import difference_points  # noqa: F401

@@ -1,3 +1,0 @@
-"""STUB"""
-
-from bayes_ipbw.survey.batch import batch  # noqa
