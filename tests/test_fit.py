@@ -122,7 +122,7 @@ def test_a_poor_fit_is_warned_of(simulated):
 def test_colours_off_the_grid_are_warned_of_or_refused(simulated):
     blue = ipbw.read_star(shifted(simulated.table, 0.25, "I"), **KNOWN)
     assert "colour-off-grid" in codes(ipbw.classic(blue))
-    with pytest.raises(ipbw.InputError, match="outside the atmosphere table"):
+    with pytest.raises(ipbw.InputError, match="outside the atmosphere grid"):
         ipbw.classic(ipbw.read_star(shifted(simulated.table, 1.0, "I"), **KNOWN))
 
 
