@@ -1,1 +1,1 @@
-"""The builders of the shipped passband and atmosphere tables."""
+"""The programs that make the files in bayes_ipbw/data; rebuild.py runs them all."""

@@ -1,8 +1,10 @@
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.pulsators import CLASSES
 
 ORDER = (
     "physics pulsators io lightcurves sampling model results pipeline plot report outcomes "
@@ -16,16 +18,41 @@ LAYERS = [
 PACKAGE = Path(ipbw.__file__).parent
 
 
+def imports():
+    """Return what each module imports of the package, inside functions too."""
+    files = {
+        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): file
+        for file in PACKAGE.rglob("*.py")
+    }
+    found = {module: set() for module in files}
+    for module, file in files.items():
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module in files:
+                named = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[module] |= {name if name in files else node.module for name in named}
+    return found
+
+
 def test_imports_run_one_way():
-    level = {name: index for index, names in enumerate(LAYERS) for name in names}
-    upward = []
-    for file in PACKAGE.rglob("*.py"):
-        own = level[file.relative_to(PACKAGE).parts[0].removesuffix(".py")]
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayes_ipbw"):
-                modules = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                upward += [(file.name, module) for module in modules if level[module] > own]
-    assert not upward
+    levels = {name: index for index, names in enumerate(LAYERS) for name in names}
+
+    def level(module):
+        return levels[[*module.split("."), "__init__"][1]]
+
+    pairs = [(module, other) for module, others in imports().items() for other in others]
+    assert len(pairs) > 500
+    assert not [(module, other) for module, other in pairs if level(other) > level(module)]
+
+
+def test_imports_make_no_circle():
+    TopologicalSorter(imports()).prepare()  # It raises an error that names the circle.
+
+
+def test_only_the_public_modules_lie_at_the_top():
+    loose = {file.stem for file in PACKAGE.glob("[!_]*.py")}
+    assert loose == {"fitting", "outcomes"}
 
 
 def test_the_public_names_exist_and_are_documented():
@@ -35,10 +62,18 @@ def test_the_public_names_exist_and_are_documented():
         assert f"`{name}" in manual
 
 
-def test_only_its_own_file_names_a_class_of_star():
-    naming = re.compile(r"RRab|RRc|RR Lyr|RRAB")
-    files = [file for file in PACKAGE.rglob("*.py") if naming.search(file.read_text("utf-8"))]
-    assert {file.parent.name for file in files} == {"pulsators"}
+def test_only_pulsators_and_the_help_name_a_class_of_star():
+    naming = re.compile(r"rrab|rrc\b|rr lyr|cephe|dcep|t2cep", re.IGNORECASE)
+    lines = [
+        (file.relative_to(PACKAGE).as_posix(), line)
+        for file in PACKAGE.rglob("*.py")
+        for line in file.read_text("utf-8").splitlines()
+        if naming.search(line) and file.parent.name not in ("pulsators", "benchmarks")
+    ]
+    lists = {"cli/options.py", "lightcurves/reading.py"}
+    assert {file for file, _ in lines} == {*lists, "cli/parser.py"}
+    assert len(lines) == 3
+    assert all(key in line for file, line in lines if file in lists for key in CLASSES)
 
 
 def test_the_sampler_knows_no_star():

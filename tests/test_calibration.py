@@ -68,7 +68,7 @@ def test_a_star_left_out_has_no_part_in_its_calibration(listing):
     choices = Choices.of({})
     stars = read_calibrators(listing, choices)[0]
     stars[0] = replace(stars[0], truth=ReferenceDistance(1.05, 0.01, True))
-    whole = CalibrationFit(stars, choices.settings).calibration(folds=7)
+    whole = CalibrationFit(stars, choices.settings).calibration(subsets=7)
     unseen = CalibrationFit(stars[1:], choices.settings).calibration()
     held_out = whole.held_out(stars[0].name, stars[0].model.signature)
     error = np.linalg.norm(unseen.root, axis=1)

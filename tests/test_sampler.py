@@ -1,5 +1,6 @@
 """That the fast sampler is exact, and that its verdict on convergence can be trusted."""
 
+import emcee
 import numpy as np
 import pytest
 from known_density import Bent
@@ -93,7 +94,7 @@ def hard_star():
 
 @pytest.mark.long
 @pytest.mark.parametrize("hard", [False, True], ids=["usual", "hard"])
-def test_the_draws_match_a_long_stretch_move_run(star, hard):
+def test_the_draws_match_a_long_run_of_emcees_own_moves(star, hard):
     posterior = ipbw.log_posterior(hard_star() if hard else star, free_colours=hard)
     modes = find_modes(posterior)
     runs = [
@@ -103,8 +104,14 @@ def test_the_draws_match_a_long_stretch_move_run(star, hard):
     # The reference starts from the optimum's Gaussian, so it owes nothing to the runs above.
     rng = np.random.default_rng(1)
     start = rng.multivariate_normal(modes[0].scores, modes[0].covariance, samplers.WALKERS)
-    points = samplers.stretch_draws(posterior, posterior.space.from_scores(start), 20_000)[0]
-    reference = derive_all(posterior.quantities, points[:, 40:])
+    state = emcee.State(
+        posterior.space.from_scores(start), random_state=np.random.RandomState(1).get_state()
+    )
+    plain = emcee.EnsembleSampler(
+        *start.shape, posterior, moves=emcee.moves.DEMove(), vectorize=True
+    )
+    plain.run_mcmc(state, 240, thin_by=25)
+    reference = derive_all(posterior.quantities, plain.get_chain(discard=30))
     for name in MAIN:
         low, middle, high = np.percentile([run.derived[name] for run in runs], [16, 50, 84])
         true_low, true_middle, true_high = np.percentile(reference[name], [16, 50, 84])

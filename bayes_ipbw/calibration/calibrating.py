@@ -54,7 +54,7 @@ def calibrate(
     choices = Choices.of(options)
     known, skipped = read_calibrators(stars, choices, jobs, progress)
     fit = CalibrationFit(known, choices.settings)
-    learned = fit.calibration(folds=SUBSETS)
+    learned = fit.calibration(subsets=SUBSETS)
     anchors = with_distances([star for star in fit.stars if star.anchor])
     quoted = {star: truth for star, truth in anchors.items() if truth.measured} or anchors
     reference = Reference(

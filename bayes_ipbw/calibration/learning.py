@@ -116,8 +116,8 @@ class CalibrationFit:
         )
         return reason if anchors < FEWEST_STARS else None
 
-    def calibration(self, without: Collection[Calibrator] = (), folds: int = 0) -> Calibration:
-        """Learn from all stars but some; with ``folds``, also without each of so many subsets."""
+    def calibration(self, without: Collection[Calibrator] = (), subsets: int = 0) -> Calibration:
+        """Learn from all stars but some; and again without each of so many ``subsets`` of them."""
         kept = [known for known in self.stars if known not in without]
         if reason := self.cannot_learn(without):
             raise InputError(reason)
@@ -127,7 +127,7 @@ class CalibrationFit:
             name: len(found.mean[span]) for name, span in found.spans.items() if " of " not in name
         }
         order = np.r_[tuple(found.spans[name] for name in effects)]
-        subsets = min(folds, len(kept))
+        subsets = min(subsets, len(kept))
         subset_of = _deal(kept, subsets)
         others = ([k for k in kept if subset_of[k] != subset] for subset in range(subsets))
         relearned = tuple(self._relearned(stars, effects) for stars in others)

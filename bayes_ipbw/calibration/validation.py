@@ -179,7 +179,7 @@ def _held_out_stars(
             )
             notices.append(warn("in-sample", finding))
             return {}
-        calibration = learner.calibration(folds=SUBSETS)
+        calibration = learner.calibration(subsets=SUBSETS)
         if not afresh:
             finding = (
                 f"The calibration has seen {len(seen)} of these stars, and is too old a format to "

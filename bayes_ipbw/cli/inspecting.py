@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from bayes_ipbw.cli import reading
+from bayes_ipbw.cli import options
 from bayes_ipbw.cli.options import Parser, number, switch
 from bayes_ipbw.support.messages import printable
 
@@ -14,7 +14,7 @@ def add_options(parser: Parser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=text)
     parser.add_argument("--name", metavar="TEXT", help="picks a star from a table of many")
     parser.add_argument("--grid", metavar="NAME", help="atmospheres, if they bring their own bands")
-    reading.add_options(parser)
+    options.reading(parser)
     group = parser.add_argument_group("plot")
     group.add_argument("--plot", metavar="FILE", help="save the folded curves: .png, .pdf or .svg")
     number(group, "--period", "DAYS", "to fold on; searched for when left out")

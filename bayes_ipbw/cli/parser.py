@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from bayes_ipbw._version import __version__
-from bayes_ipbw.cli import inspecting, options, reading
+from bayes_ipbw.cli import inspecting, options
 from bayes_ipbw.cli.options import number, switch
 
 _NAMED = "a folder named after the star"
@@ -35,13 +35,13 @@ def _files(parser: options.Parser) -> None:
     text = "light curves, such as star.csv or V=star_v.dat I=star_i.dat; or Fourier series"
     parser.add_argument("files", nargs="+", metavar="FILE", help=text)
     options.star(parser)
-    reading.add_options(parser)
+    options.reading(parser)
 
 
 def _list(parser: options.Parser, nargs: str | None = "+") -> None:
     parser.add_argument("stars", nargs=nargs, metavar="STARS.csv", help="a list of stars")
     options.star(parser, listed=True)
-    reading.add_options(parser)
+    options.reading(parser)
 
 
 def _fit(parser: options.Parser) -> None:

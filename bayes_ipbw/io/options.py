@@ -38,7 +38,7 @@ class ReadOptions:
     comparison
         The comparison star's magnitude in each band, for differential magnitudes.
     known_bands
-        The bands that the atmosphere table covers, in the order wanted.
+        The bands that the atmosphere grid covers, in the order wanted.
     """
 
     name: str | None = None

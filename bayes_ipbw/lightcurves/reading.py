@@ -60,7 +60,7 @@ def read_star(
     means
         A file or a table of intensity-mean magnitudes in further bands: ``band,mean_mag,err``.
     grid
-        The atmosphere table, needed here only if it brings bands of its own.
+        The atmosphere grid, needed here only if it brings bands of its own.
     **reading
         ``columns``, ``band_map``, ``system``, ``ra``, ``dec`` and the other options of the readers
         (docs/input.md).

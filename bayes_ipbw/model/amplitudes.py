@@ -30,7 +30,7 @@ def curve_features(model: StarModel) -> Array:
     """Return the features of the curve in the class's reference band, then draws of them."""
     pulsator = model.star.pulsator
     typical = pulsator.guide_curve(3) * pulsator.amplitudes[1] / 2
-    own = templates.features(typical, np.sqrt(np.prod(pulsator.periods)))
+    own = templates.features(typical, pulsator.middle_period)
     noise = np.random.default_rng(0).normal(size=(_DRAWS, len(own)))
     noise[0] = 0
     return own + model.predictors[: len(own)] + noise @ model.predictor_root[: len(own), : len(own)]

@@ -75,10 +75,8 @@ class LogPosterior(Target):
         self.likelihood.add_errors({self.curves.name: {"grid_shape": _grid_shape_errors(self)}})
 
         slow = [p.sampled_name for p in self.parameters if for_star(p.slow, self.model, settings)]
+        # The proposal splits along the first two, which must be T_eff and the radius.
         self.slow = self.space.indices(*sorted(slow, key=lambda name: name != "log_teff"))
-        if not settings.uses_mass_prior and "log_radius" in self.space.columns:
-            # The light curves measure 1/R, so nothing but the prior holds back a large radius.
-            self.skewed = self.space.indices("log_radius")[0]
 
     @property
     def parameters(self) -> list[Parameter]:

@@ -115,7 +115,7 @@ def _decode_settings(stored: dict[str, Any]) -> Settings:
 
 
 def list_options(settings: Settings, pulsator: Pulsator) -> Options:
-    """Return the options in force, naming the tables without their content."""
+    """Return the options in force, naming the files without their content."""
     calibration = settings.calibration_for(pulsator)
     bare = replace(settings, calibration=None, grid=load_atmospheres())
     named = {
