@@ -20,12 +20,10 @@ PACKAGE = Path(ipbw.__file__).parent
 
 def imports():
     """Return what each module imports of the package, inside functions too."""
-    files = {
-        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
-            ".__init__"
-        ): file
-        for file in PACKAGE.rglob("*.py")
-    }
+    files = {}
+    for file in PACKAGE.rglob("*.py"):
+        parts = file.relative_to(PACKAGE.parent).with_suffix("").parts
+        files[".".join(parts).removesuffix(".__init__")] = file
     found = {module: set() for module in files}
     for module, file in files.items():
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):

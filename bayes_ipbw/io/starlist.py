@@ -13,7 +13,7 @@ from typing import Any
 from bayes_ipbw.io.bands import BandNames
 from bayes_ipbw.io.formats import load_sheet
 from bayes_ipbw.io.options import ReadOptions
-from bayes_ipbw.io.sheet import STAR_COLUMNS, Sheet, is_table
+from bayes_ipbw.io.sheet import STAR_COLUMNS, is_table
 from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.text import MISSING, key, listing, parse_number, split_unit, star_key
 from bayes_ipbw.io.times import declination, right_ascension
@@ -81,7 +81,7 @@ class StarEntry:
     """
 
     name: str
-    sources: tuple[str | Sheet, ...] = ()
+    sources: tuple[str, ...] = ()
     period: float | None = None
     feh: float | None = None
     feh_err: float | None = None

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from bayes_ipbw._version import __version__
 from bayes_ipbw.io.long_table import LongTable, Piece
 from bayes_ipbw.io.photometry import ReadOptions
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.io.sheet import is_table
+from bayes_ipbw.io.sheet import Sheet, is_table
 from bayes_ipbw.io.starlist import MeanTable, StarEntry, read_means, read_star_list
 from bayes_ipbw.io.text import MISSING, parse_number
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
@@ -57,8 +58,8 @@ class Choices:
         how = read_options(grid=rest.get("grid", "ck2003"), **reading)
         return cls(known, how, settings, None if means is None else read_means(means, how))
 
-    def load(self, entry: StarEntry) -> tuple[Source, StarInputs]:
-        """Read a listed star's files. The options fill its empty cells.
+    def load(self, entry: StarEntry, tables: Sequence[Sheet] = ()) -> tuple[Source, StarInputs]:
+        """Read a listed star's files, or else ``tables``. The options fill its empty cells.
 
         The list's own warnings join the star's.
         """
@@ -71,7 +72,7 @@ class Choices:
         label = entry.extra.get("type", "")
         known = StarInputs(**cells, type=label if names_a_type(label) else None)
         known = known.filled_from(self.known)
-        source = load_source(list(entry.sources), reading)
+        source = load_source(list(tables or entry.sources), reading)
         source = replace(source, notices=entry.notices)
         return with_means(source, self.means, alone=False) if self.means else source, known
 
@@ -179,11 +180,10 @@ class Plan:
 
     def job(self, entry: StarEntry, piece: Piece | None = None, place: int = 0) -> Job:
         """Read a star from its files, or from its ``place`` in a piece of a long table."""
-        if piece and not entry.problem:
-            if not (tables := piece.tables(place)):
-                raise InputError("The table of photometry has no rows of this name.")
-            entry = replace(entry, sources=tuple(tables))
-        source, known = self.choices.load(entry)
+        tables = piece.tables(place) if piece else []
+        if piece and not (tables or entry.problem):
+            raise InputError("The table of photometry has no rows of this name.")
+        source, known = self.choices.load(entry, tables)
         own: dict[str, Any] = {"seed": star_seed(self.choices.settings.seed, entry.name)}
         if self.use_parallax and entry.parallax is not None:
             own |= {"parallax": listed_parallax(entry), "parallax_err": entry.parallax_err}
