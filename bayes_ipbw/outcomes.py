@@ -18,10 +18,12 @@ from bayes_ipbw.results.summary_format import NAME as SUMMARY
 from bayes_ipbw.support.files import PathLike, read_json, refuse_overwrite, to_json, write_folder
 from bayes_ipbw.support.messages import InputError, Notice, Verdict
 
-_FIGURES = (*style.FRAMES, *KINDS, "corner", "offsets", "coverage")  # the last two of `validate`
-_PICTURES = [f"{name}.{ending}" for name in _FIGURES for ending in FORMATS]
-OUTPUTS = (SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *_PICTURES)
-"""The name of every file that a result may have. A new result clears away the old ones."""
+
+def outputs() -> list[str]:
+    """Return the name of every file that a result may have. A new one clears away the old ones."""
+    figures = (*style.FRAMES, *KINDS, "corner", "offsets", "coverage")  # the last two of `validate`
+    pictures = [f"{name}.{ending}" for name in figures for ending in FORMATS]
+    return [SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *pictures]
 
 
 def check_folder(folder: PathLike, overwrite: bool) -> None:
@@ -37,7 +39,7 @@ def check_folder(folder: PathLike, overwrite: bool) -> None:
 def replace_outputs(folder: PathLike, contents: dict[str, bytes]) -> None:
     """Write a result, and remove what is left of an earlier one."""
     write_folder(folder, contents)
-    for name in OUTPUTS:
+    for name in outputs():
         if name not in contents:
             (Path(folder) / name).unlink(missing_ok=True)
 

@@ -29,7 +29,7 @@ from grids import build, cepheid_list, cepheid_velocities, sources, velocities
 
 SEED = 1
 
-RR_LYRAE_LIST = "calibrators.csv"
+RR_LYRAE_LIST, RR_LYRAE_MEANS = "calibrators.csv", "field/mean_magnitudes.csv"
 TRAINING_SYSTEMS = "sdss,LMC,M3,AndI"
 """The surveys and populations whose clean stars set the verdict's limits."""
 
@@ -62,7 +62,7 @@ def calibrators_of(kind: str, scratch: Path) -> tuple[str | Path, dict[str, Any]
     """Return the list that a class is calibrated on, and the options that go with it."""
     options = {"type": kind, "seed": SEED}
     if kind in ("rrab", "rrc"):
-        return RR_LYRAE_LIST, options | {"means": "field/mean_magnitudes.csv"}
+        return RR_LYRAE_LIST, options | {"means": RR_LYRAE_MEANS}
     cepheid_list.write_list(Path(), scratch / "cepheids.csv")
     return scratch / "cepheids.csv", options | {"band_map": cepheid_list.BAND_MAP}
 
@@ -105,8 +105,8 @@ STEPS = {
         ("rrab_velocity.json", "cepheid_velocity.json"),
         (*velocities.FOLDERS, "cepheids"),
     ),
-    "rrab": _calibrating("rrab", RR_LYRAE_LIST),
-    "rrc": _calibrating("rrc", RR_LYRAE_LIST),
+    "rrab": _calibrating("rrab", RR_LYRAE_LIST, RR_LYRAE_MEANS),
+    "rrc": _calibrating("rrc", RR_LYRAE_LIST, RR_LYRAE_MEANS),
     "dcep": _calibrating("dcep", "cepheids", "magellanic"),
     "dcep1o": _calibrating("dcep1o", "cepheids", "magellanic"),  # It takes its scale from dcep.
     "t2cep": _calibrating("t2cep", "cepheids", "magellanic"),

@@ -267,3 +267,18 @@ def test_the_example_cepheid_comes_out_right():
     star = ipbw.read_star(folder / "light_curves.csv", **{name: truth[name] for name in KNOWN})
     found = optimum(star, model=truth["model"], velocities=folder / "velocities.csv")
     assert found["distance"][0] == pytest.approx(truth["distance"], rel=0.04)
+
+
+def test_a_time_that_nothing_can_phase_is_a_severe_warning():
+    lone = Table({"hjd": [START + 30_000.0], "teff": [5500.0]})
+    assert warned(posterior(temperatures=lone)) == ["phase-ambiguous"]
+
+
+def test_the_terminal_says_what_was_read_of_the_velocities(cli):
+    folder = ROOT / "examples" / "simulated_cepheid"
+    known = ("--type", "dcep", "--period", 15, "--feh", 0, "--ebv", 0.2)
+    quick = ("--velocities", folder / "velocities.csv", "--max-steps", 4, "--no-report")
+    assert (
+        "read 40 radial velocity points"
+        in cli("fit", folder / "light_curves.csv", *known, *quick)[2]
+    )

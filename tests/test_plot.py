@@ -10,7 +10,7 @@ from support import KNOWN, ROOT
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.model.classic import Solution
-from bayes_ipbw.outcomes import OUTPUTS
+from bayes_ipbw.outcomes import outputs
 from bayes_ipbw.report.pages.one_star import pictures
 from bayes_ipbw.report.paper import result_table
 
@@ -86,7 +86,7 @@ def test_ten_bands_a_users_label_and_no_least_squares(tmp_path):
     assert r"$0.5500000 \pm 0.0000012$" in result_table(bare)
     drawn = pictures(bare)
     assert set(drawn) <= set(ipbw.plot.__all__)
-    assert {f"{name}.svg" for name in drawn} <= set(OUTPUTS)
+    assert {f"{name}.svg" for name in drawn} <= set(outputs())
     for name, picture in drawn.items():
         picture.draw(figure := Figure())
         if name == "light_curves":

@@ -224,3 +224,31 @@ def test_a_run_that_stored_only_the_warning_keeps_its_older_system():
     record["star"]["notices"].append({"code": "infrared-system", "message": "Took K_cit."})
     groups["constant_data"]["input"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
     assert run_format.decode(groups).star.older_system
+
+
+@pytest.mark.parametrize(
+    ("measurand", "header", "row", "value", "err"),
+    [
+        (VELOCITY, "RV (m/s),sigma", "-29000,500", -29, 0.5),
+        (VELOCITY, "RV (m/s),err (km/s)", "-29000,0.5", -29, 0.5),
+        (VELOCITY, "Vhelio [km s-1],err [m s-1]", "-29,500", -29, 0.5),
+        (DIAMETER, "theta_LD (µas),err", "800,10", 0.8, 0.01),
+        (DIAMETER, "θ_LD,err (%)", "0.8,2", 0.8, 0.016),
+        (TEMPERATURE, "teff,err,ebv", "6500,120,0.05", 6500, 120),
+        (TEMPERATURE, "teff,E_BV", "6500,0.05", 6500, 150),
+    ],
+)
+def test_errors_are_the_values_own_and_in_their_unit(write, measurand, header, row, value, err):
+    found = read_phased(write(f"phase,{header}\n0.1,{row}\n0.6,{row}\n"), measurand)
+    assert_allclose([found.value, found.err], [[value] * 2, [err] * 2])
+
+
+@pytest.mark.parametrize("heading", ["wavelength (µm)", "Wavelength [micron]", "λ (μm)"])
+def test_a_wavelength_may_state_its_unit(write, heading):
+    assert read_diameters(write(f"phase,theta_ud,{heading}\n0.1,1.5,2.2\n")).wavelength == (2.2,)
+
+
+def test_columns_that_are_not_used_are_owned_up_to(write):
+    found = read_phased(write("phase,rv,±,instrument\n0.1,3,1,A\n0.2,4,1,B\n"), VELOCITY)
+    assert codes(found) == ["unused-column"]
+    assert "no offsets between the observers in column instrument" in " ".join(found.log)

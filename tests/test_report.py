@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLE, KNOWN, need, write_stars
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.outcomes import OUTPUTS
+from bayes_ipbw.outcomes import outputs
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.report import paper
 from bayes_ipbw.results import wording
@@ -98,7 +98,7 @@ def test_the_report_stands_alone_and_fits_a_phone_and_paper(browser, unconverged
     unconverged.save(tmp_path / "run")
     figures = {file.stem for file in (tmp_path / "run").glob("*.png")}
     assert "corner" in figures
-    assert {file.name for file in (tmp_path / "run").iterdir()} <= set(OUTPUTS)
+    assert {file.name for file in (tmp_path / "run").iterdir()} <= set(outputs())
     browser.get((tmp_path / "run" / "report.html").rename(tmp_path / "alone.html").as_uri())
     script = browser.execute_script
     assert script("return document.querySelector('h1').textContent") == NAME

@@ -132,3 +132,18 @@ def test_sparse_points_of_other_years_carry_the_error_of_the_ephemeris(simulated
     slip, sources = errors(2000)
     assert 0.05 < slip < 0.2
     assert sources["ephemeris"].any()
+
+
+def test_a_point_that_the_ephemeris_cannot_phase_counts_as_a_rough_mean(dusty):
+    """The reddening is then the same wherever in the cycle the point seems to lie."""
+    found = []
+    for late in (0, 0.25, 0.5, 0.75):
+        table = part(dusty, Ks=1)
+        table["hjd"][-1] += (20_000 + late) * KNOWN["period"]
+        star = ipbw.read_star(table, **KNOWN | {"ebv": None})
+        fit = infer(build_star_model(star, Settings()), Settings(), "gaussian")
+        assert "band-unphased" in codes(fit)
+        found.append(parameter(fit, "ebv"))
+    ebv, error = np.transpose(found)
+    assert np.ptp(ebv) < 0.3 * error.min()
+    assert abs(ebv - 0.3).max() < 2 * error.min()

@@ -12,9 +12,10 @@ from support import KNOWN, ROOT, optimum
 import bayes_ipbw as ipbw
 from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.posterior import LogPosterior
+from bayes_ipbw.model.settings import Measurements
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.terms.modulated import Nodes
-from bayes_ipbw.model.terms.term import KINDS, Term
+from bayes_ipbw.model.terms.term import KINDS, Observation, Term
 from bayes_ipbw.pipeline.blazhko import follow_modulation
 
 PHASE = np.arange(12) / 12
@@ -118,3 +119,25 @@ def test_a_weight_that_is_given_replaces_the_learned_widths(star):
 
     assert widths(weight="medium") == pytest.approx(widths(weight=1.5001), rel=1e-3)
     assert widths(weight="medium") != pytest.approx(widths(), rel=0.1)
+
+
+class Moduli(Observation):
+    """A kind that does not follow the phase: distance moduli, each good to 0.01 mag."""
+
+    name = "moduli"
+
+    @classmethod
+    def read(cls, source, name, like):
+        return Measurements(value=tuple(source))
+
+    def misfit(self, state):
+        return (np.array(self.data.value) - 5 * state.values["log_distance"][:, None] + 5) / 0.01
+
+
+def test_a_new_kind_need_not_follow_the_phase(star):
+    with mock.patch.dict(KINDS, moduli=Moduli):
+        distance, error = optimum(star, moduli=[10.1, 10.1])["distance"]
+        assert (distance, error) == pytest.approx((10**3.02, 0.0033), rel=0.02)
+        own_errors = mock.patch.object(Moduli, "own_errors", lambda _: {"survey": np.eye(1)})
+        with own_errors, pytest.raises(TypeError, match="needs a loading"):
+            optimum(star, moduli=[10.1])

@@ -113,3 +113,17 @@ def test_a_fitted_blend_brings_a_real_distance_back(field):
     verdict, distance, error = judge(degraded, blend=True)
     assert "blend-suspected" not in verdict.reasons
     assert abs(np.log(truth / distance)) < min(2 * error, 0.12)
+
+
+def test_a_sampled_blend_is_measured_and_reported(field, tmp_path):
+    """The star is a real one, since a simulated star's amplitude does not follow from its shape."""
+    entry = field["SU Dra"]
+    star = listed_star(entry)
+    result = ipbw.fit(faults.blended(star, 0.3, faults.RED).star(star), blend=True, seed=1)
+    found = result.record.posterior
+    assert result.converged
+    assert found["distance"].low95 < 1000 / entry.parallax < found["distance"].high95
+    assert 0.05 < found["blend_share"].low95 < 0.3 / 1.3 < found["blend_share"].high95
+    result.save(tmp_path)
+    assert "share of the light" in (tmp_path / "report.html").read_text("utf-8")
+    assert ipbw.load(tmp_path).settings.blend

@@ -307,11 +307,11 @@ def _test_systems(
             scored, shared = {}, {}
             for known, truth in with_distances(members).items():
                 fit = infer(known.model, own, "gaussian")
-                scored[known], shared[known] = (
-                    scores.score_fit(fit, truth),
-                    scores.shared_error(fit),
-                )
+                scored[known] = scores.score_fit(fit, truth)
+                shared[known] = scores.shared_error(fit)
                 found.stars.setdefault(known.name, {})[method] = scored[known]
+                if method == "calibrated":
+                    found.fit_warnings[known.name] = fit.warnings
             if len(members) >= FEWEST_IN_A_SYSTEM:
                 row = scores.score_system(scored, shared, method)
                 found.systems.append(replace(row, type=calibration.type))

@@ -91,7 +91,10 @@ def _read(files: list[str], options: dict[str, Any], verbose: bool) -> "ipbw.Sta
 def fit(output: _Output, files: list[str], **options: Any) -> int:
     star = _read(files, options, output.verbose)
     output.reserve(folder_name(star.name))
-    return output.finish(ipbw.fit(star, progress=sys.stderr.isatty(), **options))
+    result = ipbw.fit(star, progress=sys.stderr.isatty(), **options)
+    for line in (line for data in result.settings.observations.values() for line in data.log):
+        _say(line)
+    return output.finish(result)
 
 
 def classic(output: _Output, files: list[str], **options: Any) -> int:

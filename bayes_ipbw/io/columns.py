@@ -125,7 +125,7 @@ class Layout:
         role = Role(name.lower()) if name.lower() in KINDS else classify(name, self._bands)
         if role is None:
             raise InputError(
-                f"--columns: {name!r} is not a role. Use one of {listing(KINDS)}, or a band."
+                f"--columns: {name!r} is not a role. Use one of {', '.join(KINDS)}, or a band."
             )
         self.chosen.add(role.kind)
         before = dict(self.roles)

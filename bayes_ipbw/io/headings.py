@@ -113,7 +113,7 @@ def clock_of(heading: str) -> Clock:
 def is_like_an_error(heading: str) -> bool:
     """Tell a heading that has no role, and yet sounds like that of errors."""
     names = (key(split_unit(heading)[0]), *words(heading))
-    return any(_LIKE_AN_ERROR.search(name.lower()) for name in names)
+    return "±" in heading or any(_LIKE_AN_ERROR.search(name.lower()) for name in names)
 
 
 def is_like_a_flag(heading: str) -> bool:

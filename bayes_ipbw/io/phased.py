@@ -22,7 +22,17 @@ from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
-VELOCITY_HEADINGS = ("rv", "rv_rel", "vrad", "radial_velocity", "velocity", "vel", "hrv", "vr")
+VELOCITY_HEADINGS = (
+    "rv",
+    "rv_rel",
+    "vrad",
+    "radial_velocity",
+    "velocity",
+    "vel",
+    "hrv",
+    "vr",
+    "vhelio",
+)
 
 _NINES = [9.99, 9.999, 9.9999]
 _NINES += [10**whole - 10.0**-part for whole in range(2, 7) for part in range(5)]
@@ -64,10 +74,14 @@ class Measurand:
         """Tell whether a word is one of its headings, with or without the unit."""
         return any(key(label) in (key(name), key(name + self.unit)) for name in self.headings)
 
-    def plain(self, heading: str) -> str:
-        """Return a heading without the unit that ends ``err_k``, and ``RVe`` as ``RV_err``."""
+    def without_unit(self, heading: str) -> str:
+        """Return a heading without the unit that ends ``err_k``."""
         unit = r"[\W_]*".join(key(self.unit))
-        name = re.sub(rf"(?i)(?<=\w)[\s_(\[]+{unit}[)\]]?$", "", heading)
+        return re.sub(rf"(?i)(?<=\w)[\s_(\[]+{unit}[)\]]?$", "", heading)
+
+    def plain(self, heading: str) -> str:
+        """Return a heading without that unit, and ``RVe`` as ``RV_err``."""
+        name = self.without_unit(heading)
         is_error = (
             name.lower().endswith("e") and self.is_label(name[:-1]) and not self.is_label(name)
         )
@@ -127,7 +141,8 @@ def read_phased(
     table.require_within_limits(value)
     columns = {name: tuple(cells[keep].tolist()) for name, cells in table.further_columns()}
     errorless = np.count_nonzero(keep & np.isnan(err))
-    defaults = [f"gave the default error to {errorless} that state none"] if errorless else []
+    remarks = [f"gave the default error to {errorless} that state none"] if errorless else []
+    remarks += table.unused_observers()
     default = measurand.default_err + measurand.relative_err * np.abs(value)
     return Phased(
         time=tuple(time[keep].tolist()),
@@ -136,7 +151,7 @@ def read_phased(
         err=tuple(np.where(np.isnan(err), default, err)[keep].tolist()),
         columns=columns,
         heading=table.heading,
-        log=(*table.log(f"{keep.sum()} {measurand.name}", *defaults), *set(scale.log)),
+        log=(*table.log(f"{keep.sum()} {measurand.name}", *remarks), *set(scale.log)),
         notices=tuple(dict.fromkeys([*table.notices, *table.unused_notices(), *scale.notices])),
     )
 
@@ -161,7 +176,11 @@ class _PhasedTable(Table):
         self._measurand = measurand
         recognise = header_recogniser(measurand, {})
         sheet = load_sheet(source, lambda row: recognise(list(map(measurand.plain, row))))
-        sheet = replace(sheet, headings=list(map(measurand.plain, sheet.headings)))
+        units = [
+            unit or measurand.unit * (measurand.without_unit(heading) != heading)
+            for heading, unit in zip(sheet.headings, sheet.units, strict=True)
+        ]
+        sheet = replace(sheet, headings=list(map(measurand.plain, sheet.headings)), units=units)
         super().__init__(sheet, measurand, name)
         self.heading, self._value = self._find_values()
         self._err = next(iter(self._own("err")), None)
@@ -200,22 +219,28 @@ class _PhasedTable(Table):
         ranked = []
         for column, role in self.layout.roles.items():
             label = key(role.label)
-            foreign = (label not in ("", own) and label in keys) or _OF_MAGNITUDES.fullmatch(
-                keys[column]
-            )
-            if role.kind == kind and not foreign:
+            ours = label in ("", own) or (self._measurand.is_label(label) and label not in keys)
+            if role.kind == kind and ours and not _OF_MAGNITUDES.fullmatch(keys[column]):
                 ranked.append((label != own, not label, role.rank, column))
         return [column for *_, column in sorted(ranked)]
 
-    def _in_unit(self, column: int | None) -> Array:
-        if column is None:
-            return np.full(len(self.sheet), np.nan)
-        factor = UNIT_FACTORS.get(self._measurand.unit, 1) if self.sheet.unit(column) else 1
-        return self.numbers(column) / factor
+    def _values_and_errors(self) -> tuple[Array, Array]:
+        """Return both in the measurand's unit. Errors that state none have the values' own."""
+        sheet, ours = self.sheet, UNIT_FACTORS.get(self._measurand.unit, 1)
+        unit = sheet.unit(self._value)
+        value = self.numbers(self._value) / (ours if unit else 1)
+        if self._err is None:
+            return value, np.full(len(sheet), np.nan)
+        err = self.numbers(self._err)
+        if "%" in sheet.headings[self._err] + sheet.unit(self._err):
+            return value, err / 100 * np.abs(value)
+        if sheet.unit(self._err):
+            return value, err / ours
+        return value, err * (UNIT_FACTORS.get(unit, 1) / ours if unit else 1)
 
     def values(self) -> tuple[Array, Array]:
         """Return the values and their errors, and set aside flagged rows and placeholders."""
-        value, err = self._in_unit(self._value), self._in_unit(self._err)
+        value, err = self._values_and_errors()
         rejects = self.rejected(self._own("flag"), {"without a value": np.isnan(value)})
         self.keep = self.sifted(self.keep, rejects)
         # An error such as 99.99 marks a bad row, unless it says only that errors are unknown.
@@ -295,6 +320,13 @@ class _PhasedTable(Table):
                 self.used.add(column)
                 read = self.sheet.texts if name in measurand.texts else self.numbers
                 yield name, np.asarray(read(column))
+
+    def unused_observers(self) -> list[str]:
+        """Own up to a column of several observers, whose offsets only light curves get."""
+        several = [c for c in self._own("observer") if len(self.sheet.labels(c)[0]) > 1]
+        return [
+            f"fitted no offsets between the observers in {self.sheet.title(c)}" for c in several
+        ]
 
     def unused_notices(self) -> Iterator[Notice]:
         """Warn of unused columns that look like flags or errors."""

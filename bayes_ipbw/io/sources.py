@@ -51,14 +51,14 @@ _WHAT = {
 }
 
 
-class Source(NamedTuple):
+class Given(NamedTuple):
     """A path, a member of an archive or a table, and the band that the user gave for it."""
 
     content: Any
     band: str | None = None
 
 
-def list_sources(given: Any, bands: BandNames, name: str | None) -> list[Source]:
+def list_sources(given: Any, bands: BandNames, name: str | None) -> list[Given]:
     """Flatten paths, ``V=FILE`` strings, tables, mappings, folders and archives."""
     sources = list(_flatten(given, None, bands, name))
     if not sources:
@@ -72,9 +72,9 @@ def list_sources(given: Any, bands: BandNames, name: str | None) -> list[Source]
     return sources
 
 
-def _flatten(given: Any, band: str | None, bands: BandNames, name: str | None) -> Iterator[Source]:
+def _flatten(given: Any, band: str | None, bands: BandNames, name: str | None) -> Iterator[Given]:
     if is_table(given):
-        yield Source(given, band)
+        yield Given(given, band)
     elif isinstance(given, str | os.PathLike):
         path = os.fspath(given)
         prefixed = BAND_PREFIX.fullmatch(path) if isinstance(given, str) else None
@@ -87,9 +87,9 @@ def _flatten(given: Any, band: str | None, bands: BandNames, name: str | None) -
         elif members := archived(path):
             # Gaia's archive packs spectra with the light curves.
             curves = [member for member in members if "EPOCH_PHOTOMETRY" in member.name]
-            yield from (Source(m, band) for m in _of_one_star(path, curves or members, bands, name))
+            yield from (Given(m, band) for m in _of_one_star(path, curves or members, bands, name))
         else:
-            yield Source(path, band)
+            yield Given(path, band)
     elif isinstance(given, Mapping):
         for label, content in given.items():
             yield from _flatten(content, str(label), bands, name)
@@ -145,7 +145,7 @@ def _split_stem(stem: str, bands: BandNames) -> tuple[str, str | None]:
     return stem, None
 
 
-def suggested_band(source: Source, preamble: str, bands: BandNames) -> str | None:
+def suggested_band(source: Given, preamble: str, bands: BandNames) -> str | None:
     """Return the band in a table's comments, or else in the name of its file or folder."""
     if stated := _STATED_BAND.search(preamble):
         return stated[1]
@@ -264,7 +264,7 @@ class CurveTable(Table):
 
     _other_way = "; or choose another column with --columns"
 
-    def __init__(self, source: Source, options: ReadOptions, bands: BandNames) -> None:
+    def __init__(self, source: Given, options: ReadOptions, bands: BandNames) -> None:
         self.source, self.bands, self._columns = source, bands, options.columns
         sheet = load_sheet(source.content, header_recogniser(bands, options.columns))
         super().__init__(sheet, bands, options.name)

@@ -21,11 +21,11 @@ UNIT_FACTORS = {
     "kpc": 1e3,
     "Mpc": 1e6,
     "arcsec": 1e3,
-    "uas": 1e-3,
-    "m/s": 1e-3,
+    **dict.fromkeys(("uas", "µas", "μas", "m/s", "ms-1", "m.s-1"), 1e-3),
 }
 JANSKYS = {"Jy": 1.0, "mJy": 1e-3, "uJy": 1e-6, "μJy": 1e-6, "µJy": 1e-6, "nJy": 1e-9}
 _PLAIN_UNITS = {"d", "day", "days", "mag", "pc", "mas", "km/s", "deg", "degrees", "rad", "dex"}
+_PLAIN_UNITS |= {"kms-1", "km.s-1"}
 _SEXAGESIMAL_UNITS = {"h:m:s", "d:m:s", "hms", "dms"}
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)

@@ -13,6 +13,9 @@ NIGHT = 0.3
 PHASE_SLIP = 0.02
 """How far in phase other data may lie from the light curves, while their ephemeris holds."""
 
+WIDEST_SLIP = 0.2
+"""Cycles. An ephemeris whose error is larger says nothing of use."""
+
 
 def phase_error(time: Array, seen: Array) -> float:
     """Return the error in cycles of the phases of some times, by the ephemeris of those ``seen``.

@@ -7,6 +7,7 @@ A s. They are integrated out, which leaves
     −2 ln L = (r − A μ)ᵀ (N + A C Aᵀ)⁻¹ (r − A μ) + constant.
 
 N is 1 on the diagonal for a measurement and 0 for a prior, plus any errors that a term has alone.
+To those, ``posterior.py`` adds the errors of the atmosphere grid's shapes.
 """
 
 import numpy as np
@@ -41,6 +42,8 @@ class Likelihood:
     def add_errors(self, errors: dict[str, dict[str, Array]]) -> None:
         """Add to N, by term and then by source."""
         for name, own in errors.items():
+            if own and self.terms[name].loading is None:
+                raise TypeError(f"The term {name} has errors of its own, so it needs a loading.")
             for source, covariance in own.items():
                 whole = self.sources.setdefault(source, np.zeros((self.joint, self.joint)))
                 whole[self.rows[name], self.rows[name]] += covariance

@@ -89,8 +89,8 @@ class Parameter:
     slow
         Whether it bends the posterior, which the sampler must then follow (docs/sampling.md).
     pull_warns
-        Whether to warn if the data drag it far from its default prior. They may not drag it from a
-        user's own either.
+        Whether to warn if the data drag it far from its default prior. A pull on a user's own
+        prior always warns.
     words
         Describes a prior that does not describe itself.
     """

@@ -51,8 +51,9 @@ class LogPosterior(Target):
     """One star's log-posterior: vectorised, picklable, and never NaN.
 
     Make one with :func:`bayes_ipbw.log_posterior`. Call it on an array whose last axis follows
-    ``names``; ``bayes_ipbw.physics.forward.Values`` says what each name means. With ``nodes`` the
-    star is modulated, and ``model`` is that of its mean curves.
+    ``names``. ``bayes_ipbw.physics.forward.Values`` explains the star's own parameters, and each
+    term those that it adds. With ``nodes`` the star is modulated, and ``model`` is that of its mean
+    curves.
     """
 
     best: Array

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_ipbw.io.bands import ZERO_POINT_ERR
+from bayes_ipbw.lightcurves.ephemeris import WIDEST_SLIP
 from bayes_ipbw.model import effects
 from bayes_ipbw.model.calibration import Calibration
 from bayes_ipbw.model.departures import (
@@ -93,12 +94,14 @@ def build_systematics(model: StarModel, settings: Settings) -> Systematics:
         temperature=scales.temperature * widening,
         zero_point=settings.width("zero_point", scales.zero_point),
     )
-    mean, roots = np.zeros(vector_size(bands)), [*_own_roots(model, scales), *_band_roots(model)]
+    mean, slips, unphased = _ephemeris_errors(model)
+    notices += unphased
+    roots = [*_own_roots(model, scales), *_band_roots(model), ("ephemeris", slips)]
     shared = effects.survey_effects(model, None) + effects.population_effects(model, None)
     if calibration:
         shared += effects.common_effects(model, calibration)
         loading = _loading(shared, calibration)
-        mean = loading @ calibration.mean
+        mean = mean + loading @ calibration.mean
         roots.append(("calibration", widening * loading @ calibration.root))
         roots.append(("template", template_root(model, settings)))
         roots.append(("predictors", _predictor_root(model, calibration)))
@@ -126,7 +129,7 @@ def _own_roots(model: StarModel, scales: DiscrepancyScales) -> Iterator[tuple[st
 
 
 def _band_roots(model: StarModel) -> Iterator[tuple[str, Array]]:
-    """Yield what single bands add: an observer's or an older system's zero point, and a phase."""
+    """Yield what single bands add: an observer's or an older system's zero point."""
     star = model.star
     means = in_bands(np.kron(np.eye(len(star.bands)), np.eye(PER_BAND, 1)))
     offsets = [star.sparse[band].offset_err if band in star.sparse else 0 for band in star.bands]
@@ -134,15 +137,36 @@ def _band_roots(model: StarModel) -> Iterator[tuple[str, Array]]:
     older = star.older_infrared
     yield "zero_points", means * [ZERO_POINT_ERR[b] if b in older else 0 for b in star.bands]
 
-    # One ephemeris phases all the bands that were seen in other years, so they slip together.
-    slips = np.zeros((len(star.bands), PER_BAND))
+
+def _ephemeris_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
+    """Return the mean and the root of what the ephemeris's error does to bands of other years.
+
+    One ephemeris phases them all, so they slip together. Beyond ``WIDEST_SLIP`` any phase is as
+    likely as another: the band's curve is then no part of the prediction, but of its error.
+    """
+    star, unphased = model.star, []
+    shifts = np.arange(PER_BAND) / PER_BAND
+    mean, small = np.zeros((2, len(star.bands), PER_BAND))
+    anywhere = np.zeros((len(star.bands), PER_BAND, len(shifts)))
     for index, band in enumerate(star.bands):
-        if slip := star.band_slip(band):
-            series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
-            if band in star.curves:
-                series = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
-            slips[index] = slip * harmonics.derivative(series)
-    yield "ephemeris", in_bands(slips.reshape(-1, 1))
+        if not (slip := star.band_slip(band)):
+            continue
+        series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
+        if band in star.curves:
+            series = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
+        if slip <= WIDEST_SLIP:
+            small[index] = slip * harmonics.derivative(series)
+        else:
+            swing = np.append(0, series[1:])
+            mean[index] = -swing
+            anywhere[index] = harmonics.shifted(swing, shifts).T / np.sqrt(len(shifts))
+            unphased.append(band)
+    root = np.dstack([small, anywhere]).reshape(mean.size, -1)
+    finding = (
+        f"The ephemeris does not reach the dates of {', '.join(unphased)}, so only the mean counts."
+    )
+    notices = [warn("band-unphased", finding)] if unphased else []
+    return in_bands(mean.reshape(-1, 1))[:, 0], in_bands(root), notices
 
 
 def _loading(shared: list[effects.Effect], calibration: Calibration) -> Array:

@@ -63,18 +63,10 @@ def review(
     ``points`` are a few draws, ``found`` has the marginals of distance, mass and T_eff, and
     ``tension`` the warnings from fitting again without each prior.
     """
-    quality, notices = general_checks(posterior, modes, points, found)
-    limits = shipped_limits(posterior.model.star.pulsator)
-    return quality, graded([*tension, *notices], fit_statistics(posterior, modes[0]), limits)
-
-
-def general_checks(
-    posterior: LogPosterior, modes: list[Optimum], points: Array, found: Mapping[str, Marginal]
-) -> tuple[FitQuality, list[Notice]]:
-    """Return the quality of the fit, and the warnings that need no limits of the star's class."""
     star = posterior.model.star
     quality, poor = fit_quality(posterior, points)
-    return quality, [
+    notices = [
+        *tension,
         *check_distance(found["distance"].median),
         *poor,
         *check_zero_points(posterior, modes[0]),
@@ -84,6 +76,8 @@ def general_checks(
         *check_plausible(found, star.pulsator),
         *model_notices(posterior, modes),
     ]
+    statistics = fit_statistics(posterior, modes[0])
+    return quality, graded(notices, statistics, shipped_limits(star.pulsator))
 
 
 def graded(notices: list[Notice], fit: FitStatistics, limits: Limits | None) -> list[Notice]:

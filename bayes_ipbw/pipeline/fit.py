@@ -1,4 +1,4 @@
-"""The one fit of a star, which every command, batch and benchmark calls."""
+"""The one fit of a star, behind ``fit``, ``blazhko``, batches, ``validate`` and the benchmarks."""
 
 from dataclasses import replace
 from functools import cached_property

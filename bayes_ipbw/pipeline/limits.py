@@ -76,7 +76,7 @@ class FitStatistics:
     scores
         By how many σ the fit asks for each change that it is not allowed.
     features
-        The reference curve's ``learned_velocity.features``, then draws of them.
+        The reference curve's ``templates.features``, then draws of them.
     minimum
         log T_eff from the dereddened colour at minimum light, and the error that the reddening
         gives it; None if the colour says nothing.

@@ -24,7 +24,7 @@ from bayes_ipbw.io.starlist import MeanTable, StarEntry
 from bayes_ipbw.io.text import star_key
 from bayes_ipbw.lightcurves.prepare import build_star
 from bayes_ipbw.model.star_model import build_star_model
-from bayes_ipbw.outcomes import OUTPUTS, SUMMARY, Outcome, Result, check_folder, from_stored
+from bayes_ipbw.outcomes import SUMMARY, Outcome, Result, check_folder, from_stored, outputs
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pipeline.run import report_fit
@@ -150,7 +150,7 @@ def _long_table(
 
 def _publish(outcome: Outcome, folder: Path, copies: list[str]) -> Outcome:
     files.write_json(folder / SUMMARY, outcome.document)
-    for name in set(OUTPUTS) - {SUMMARY}:
+    for name in set(outputs()) - {SUMMARY}:
         (folder / name).unlink(missing_ok=True)
     catalogue.write_catalogue(outcome.summary(), folder, copies)
     outcome.save_report(folder)

@@ -91,7 +91,7 @@ def batch_summary(
         finding = f"THE CHAINS OF {counts['unconverged']} STARS DID NOT CONVERGE."
         notices.append(warn("not-converged", finding))
     if lost := counts["refused"] + counts["failed"]:
-        finding = f"{lost} stars have no result; the catalogue's message column says why."
+        finding = f"There is no result for {lost} of the stars; the column `message` says why."
         notices.append(warn("stars-skipped", finding))
     levels = Counter(row.verdict for row in rows)
     if levels[CAUTION] + levels[DO_NOT_QUOTE]:

@@ -18,9 +18,13 @@ SCALE_ERR = 0.01
 """The fractional error that the diameters at one wavelength share: calibration, an envelope."""
 
 _EITHER_DISC = ("diameter", "angular_diameter", "diam", "theta")
-_LIMB_DARKENED = ("ld", "ldd", "ld_diam", "theta_ld", "diameter_ld", "limb_darkened")
-_UNIFORM = ("ud", "udd", "ud_diam", "theta_ud", "diameter_ud", "uniform", "uniform_disc")
-_WAVELENGTH = ("wavelength_um", "wavelength_nm", "lambda", "lambda_um", "wave", "wl")
+_LIMB_DARKENED = ("ld", "ldd", "ld_diam", "theta_ld", "diameter_ld", "limb_darkened", "θ_ld")
+_UNIFORM = ("ud", "udd", "ud_diam", "theta_ud", "diameter_ud", "uniform", "uniform_disc", "θ_ud")
+_WAVELENGTH = tuple(
+    name + unit
+    for name in ("wavelength", "lambda", "λ", "wave", "wl")
+    for unit in ("_um", "_µm", "_micron", "_microns", "_nm", "")
+)
 _IS_UNIFORM = {key(name): False for name in (*_LIMB_DARKENED, "diam")}
 _IS_UNIFORM |= {key(name): True for name in (*_UNIFORM, "uniform_disk")}
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from bayes_ipbw.io.phased import Measurand, Phased, read_phased
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP
+from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, WIDEST_SLIP
 from bayes_ipbw.model.parameters import Parameter
 from bayes_ipbw.model.settings import Measurements, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
@@ -27,14 +27,14 @@ from bayes_ipbw.sampling.distributions import Normal, Uniform
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
-WIDEST_SLIP = 0.2
-"""Cycles. An ephemeris whose error is larger says nothing of use."""
-
 MISMATCH_SIGMA = 4.0
 """The rows plainly lie elsewhere if a free shift suits them better by this much."""
 
 PHASE_WINDOW = 0.15
 """Cycles: the half-range of a free shift."""
+
+AMBIGUOUS_SIGMA = 3.0
+"""The rows do not show their own place, unless they rule out the rest of the cycle by this much."""
 
 ROUGHNESS = 0.15
 """The error of the curve that is expected before the fit, as a share of its rms."""
@@ -68,6 +68,8 @@ class PhasedTerm(Observation):
         The series, less its mean, that is expected before the fit.
     slip, best_shift, is_shift_free
         The ephemeris's error, the likeliest shift, and whether the ephemeris was set aside.
+    is_ambiguous
+        Whether the rows by themselves would fit nearly as well elsewhere in the cycle.
     """
 
     measurand: Measurand
@@ -139,6 +141,8 @@ class PhasedTerm(Observation):
         held = free + (shifts / self.slip) ** 2
         self.is_shift_free = self.slip > WIDEST_SLIP or held.min() - free.min() > MISMATCH_SIGMA**2
         best = self.best_shift = float(shifts[np.argmin(free if self.is_shift_free else held)])
+        elsewhere = abs((shifts - best + 0.5) % 1 - 0.5) > PHASE_WINDOW
+        self.is_ambiguous = bool(free[elsewhere].min() - free.min() < AMBIGUOUS_SIGMA**2)
         window = Uniform(best - PHASE_WINDOW, best + PHASE_WINDOW)
         prior = window if self.is_shift_free else Normal(0, self.slip)
         own = Parameter(self.shift, prior, source=self.name, accepts=None, slow=self.is_shift_slow)
@@ -175,7 +179,10 @@ class PhasedTerm(Observation):
         if self.phased.all():
             notice = warn("phase-fitted", finding(f"have a phase zero {away} from maximum light"))
         elif self.slip > WIDEST_SLIP:
-            notice = warn("phase-fitted", finding("have times that the light curves cannot phase"))
+            lost = finding("have times that the light curves cannot phase")
+            notice = warn("phase-fitted", lost)
+            if self.is_ambiguous:
+                notice = warn("phase-ambiguous", f"{lost} They fit about as well elsewhere.")
         else:
             notice = warn("phase-mismatch", finding(f"lie {away} from where the ephemeris says"))
         return [*super().warnings(), notice]

@@ -44,11 +44,13 @@ class Term(ABC):
     size
         The number of its rows.
     loading
-        How the systematics move the rows: their part of A. None if they do not.
+        How the systematics move the rows: their part of A. None if they do not, and the rows have
+        no ``own_errors`` either.
     measured
         False for the rows of a prior.
     given
-        Whether the other rows are only conditioned on these, which add nothing themselves.
+        True for a calibration's prior that the user has replaced. Its rows then add nothing to the
+        likelihood, but still tell the systematics that are correlated with them.
     """
 
     name: str
@@ -96,7 +98,10 @@ class Observation(Term):
     @classmethod
     @abstractmethod
     def read(cls, source: Any, name: str | None, like: Photometry | None) -> Measurements:
-        """Read a file or a table. ``name`` picks one star of many, and ``like`` are its points."""
+        """Read a file or a table. ``name`` picks one star of many, and ``like`` are its points.
+
+        The first column's length is the number of rows that ``misfit`` must return.
+        """
 
     def warnings(self) -> list[Notice]:
         return list(self.data.notices)
