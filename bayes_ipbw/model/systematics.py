@@ -141,8 +141,8 @@ def _band_roots(model: StarModel) -> Iterator[tuple[str, Array]]:
 def _ephemeris_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
     """Return the mean and the root of what the ephemeris's error does to bands of other years.
 
-    One ephemeris phases them all, so they slip together. Beyond ``WIDEST_SLIP`` any phase is as
-    likely as another: the band's curve is then no part of the prediction, but of its error.
+    One ephemeris phases them all, so they slip together. Beyond ``WIDEST_SLIP`` a sparse point may
+    lie at any phase: the band's curve is then no part of its prediction, but of its error.
     """
     star, unphased = model.star, []
     shifts = np.arange(PER_BAND) / PER_BAND
@@ -154,7 +154,7 @@ def _ephemeris_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
         series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
         if band in star.curves:
             series = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
-        if slip <= WIDEST_SLIP:
+        if band in star.curves or slip <= WIDEST_SLIP:
             small[index] = slip * harmonics.derivative(series)
         else:
             swing = np.append(0, series[1:])
