@@ -53,7 +53,7 @@ def report_fit(fit: Fit, progress: bool = False) -> tuple[FitSummary, Run]:
     """Return all that a report shows of a steady star: A-D beside the posterior, and the curves."""
     record, run = summarise(fit)
     solutions, notices = solve_classic(fit.posterior.model, fit.settings)
-    compared = {q: _comparison(q, solutions, fit.values[q]) for q in QUANTITIES}
+    compared = {q: _comparison(q, solutions, run.draws[q].astype(float)) for q in QUANTITIES}
     paper = _as_paper_model(fit, progress)
     if fit.settings.model != "paper" and (chains := paper.draws.chains):
         notices += checks.check_convergence(chains, "paper-not-converged", " OF THE PAPER'S MODEL")
