@@ -3,7 +3,6 @@
 Every warning has a row in ``warnings.toml``, with its severity and its advice.
 """
 
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -33,6 +32,8 @@ class WarningRow:
 @cache
 def warning_table() -> dict[str, WarningRow]:
     """Return the row of each code."""
+    import tomllib  # --help loads this module, and needs no warning.
+
     headings = tomllib.loads(Path(__file__).with_name("warnings.toml").read_text("utf-8"))
     return {
         code: WarningRow(heading, **row)
