@@ -20,7 +20,7 @@ from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.results.many_stars import Score
 from bayes_ipbw.results.wording import median_and_errors
 from bayes_ipbw.support.messages import InputError
-from bayes_ipbw.survey.listed import Choices, ReferenceDistance
+from bayes_ipbw.survey.listed import Choices, ReferenceDistance, listed_parallax
 
 BANDS = "V,Ks"
 PARALLAX_SIGMA, HIGHEST_RUWE = 10.0, 1.4
@@ -40,9 +40,10 @@ def velocities_tables(
 
 def _truth(entry: StarEntry) -> ReferenceDistance | None:
     """Return the parallax less its zero point, if it is a good one."""
-    if entry.parallax is None or entry.parallax_err is None or not entry.extra.get("ruwe"):
+    if entry.parallax_err is None or not entry.extra.get("ruwe"):
         return None
-    parallax = entry.parallax - float(entry.extra.get("parallax_zp") or 0)
+    if (parallax := listed_parallax(entry)) is None:
+        return None
     good = parallax > PARALLAX_SIGMA * entry.parallax_err
     good &= float(entry.extra["ruwe"]) < HIGHEST_RUWE
     return ReferenceDistance(parallax, entry.parallax_err, True) if good else None

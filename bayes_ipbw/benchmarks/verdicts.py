@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from bayes_ipbw.benchmarks.faults import FAULTS, RED, with_neighbour
+from bayes_ipbw.benchmarks.held_out import held_out
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,
     files_checksum,
@@ -24,8 +25,7 @@ from bayes_ipbw.calibration.calibrators import (
 from bayes_ipbw.io.starlist import read_star_list
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.amplitudes import AmplitudeRelation, shape_of, store_limits, stored_limits
-from bayes_ipbw.model.calibration import Provenance, shipped_calibration
-from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.pipeline.limits import BLEND_STATISTICS, FitStatistics, Limits, fit_statistics
@@ -121,9 +121,7 @@ def _curves_only(star: Star) -> Star:
 
 def _fit(known: Calibrator, version: Star) -> Fit:
     """Fit a version of a known star."""
-    if (calibration := shipped_calibration(known.star.pulsator)) is None:
-        raise InputError(f"There is no calibration for {known.star.pulsator.a_star} to test.")
-    settings = Settings(calibration=calibration.held_out(known.name, known.model.signature))
+    settings = held_out(known.model)
     return infer(build_star_model(version, settings), settings, "gaussian")
 
 

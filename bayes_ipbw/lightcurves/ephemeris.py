@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_ipbw.support.arrays import Array
 
@@ -25,6 +25,17 @@ def phase_error(time: Array, seen: Array) -> float:
     """
     gap = np.median(abs(time - time.clip(seen.min(), seen.max())))
     return PHASE_SLIP * float(np.hypot(1, gap / np.ptp(seen)))
+
+
+def label_runs(time: Array, length: float) -> NDArray[np.intp]:
+    """Label runs of observations, each at most ``length`` days long."""
+    ordered = np.sort(time)
+    # The margin keeps rounding from deciding when times are whole multiples of the length.
+    following = np.searchsorted(ordered, ordered + length + 1e-7, side="right").tolist()
+    starts = [0]
+    while following[starts[-1]] < len(ordered):
+        starts.append(following[starts[-1]])
+    return np.searchsorted(ordered[starts], time, side="right") - 1
 
 
 def cycle_count(elapsed: Array, period: Array | float, rate: Array | float) -> Array:

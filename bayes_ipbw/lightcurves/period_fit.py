@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.lightcurves.ephemeris import NIGHT, Ephemeris
+from bayes_ipbw.lightcurves.ephemeris import NIGHT, Ephemeris, label_runs
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support.arrays import Array
@@ -96,7 +96,7 @@ class Sample:
     @cached_property
     def runs(self) -> Index:
         """A label for each run of nights."""
-        return _label_runs(self.time, _RUN)
+        return label_runs(self.time, _RUN)
 
     def merged(self) -> tuple[Array, Array]:
         """Return all bands as one light curve of unit variance, and its errors."""
@@ -137,21 +137,10 @@ def draw_sample(photometry: Photometry, pulsator: Pulsator = DEFAULT) -> Sample 
         band=band,
         source=np.unique(observer * len(bands) + band, return_inverse=True)[1],
         pulsator=pulsator,
-        night=_label_runs(time, NIGHT),
+        night=label_runs(time, NIGHT),
         spread=np.array([max(tame.std(), _ERROR_FLOOR) for tame in tamed]),
         epoch=float(np.median(photometry.time)),
     )
-
-
-def _label_runs(time: Array, length: float) -> Index:
-    """Label runs of observations, each at most ``length`` days long."""
-    ordered = np.sort(time)
-    # The margin keeps rounding from deciding when times are whole multiples of the length.
-    following = np.searchsorted(ordered, ordered + length + 1e-7, side="right").tolist()
-    starts = [0]
-    while following[starts[-1]] < len(ordered):
-        starts.append(following[starts[-1]])
-    return np.searchsorted(ordered[starts], time, side="right") - 1
 
 
 def _rows_of_band(photometry: Photometry, band: int, most: int) -> Index:

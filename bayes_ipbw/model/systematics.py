@@ -151,9 +151,10 @@ def _ephemeris_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
     for index, band in enumerate(star.bands):
         if not (slip := star.band_slip(band)):
             continue
-        series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
         if band in star.curves:
             series = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
+        else:
+            series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
         if band in star.curves or slip <= WIDEST_SLIP:
             small[index] = slip * harmonics.derivative(series)
         else:

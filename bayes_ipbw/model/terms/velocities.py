@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.io.phased import VELOCITY_HEADINGS, Measurand, Phased
+from bayes_ipbw.lightcurves.ephemeris import label_runs
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
 from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
@@ -155,11 +156,7 @@ class Velocities(PhasedTerm):
 def _seasons(time: Array) -> Array:
     """Return indicators of runs of times, less their mean, which is the systemic velocity's."""
     length = _SEASON
-    while True:
-        starts = [time.min()]
-        while (later := time[time > starts[-1] + length]).size:
-            starts.append(later.min())
-        if len(starts) <= _MOST_SEASONS:
-            columns = indicators(np.searchsorted(starts, time, side="right"))
-            return columns - columns.mean(axis=0)
+    while (runs := label_runs(time, length)).max() >= _MOST_SEASONS:
         length *= 2
+    columns = indicators(runs)
+    return columns - columns.mean(axis=0)
