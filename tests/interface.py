@@ -1,6 +1,7 @@
 """The public interface as data. Run with a release on the path, it prints that release's."""
 
 import argparse
+import dataclasses
 import inspect
 import json
 import runpy
@@ -22,12 +23,6 @@ _DOCUMENTED = {
     "simulate()": ("table", "velocities", "truth", "save"),
     "log_posterior()": ("names", "ndim", "best", "covariance", "quantities"),
     "Outcome.verdict": ("level", "reasons"),
-    "Result.settings": (
-        *("model", "template", "template_file", "weight", "p_factor", "p_factor_err"),
-        *("amplitude_err", "free_colours", "blend", "mass_prior", "temperature_prior", "alpha"),
-        *("r_v", "grid", "calibration", "priors", "discrepancy", "parallax", "parallax_err"),
-        *("velocities", "diameters", "temperatures", "seed", "max_steps"),
-    ),
 }
 
 
@@ -69,6 +64,8 @@ def _objects():
 
 
 def _public_attributes(title, thing):
+    if title == "Result.settings":  # These are the options of `fit`.
+        return [field.name for field in dataclasses.fields(thing)]
     named = _DOCUMENTED.get(title, dir(thing))
     return [name for name in dir(thing) if name in named and not name.startswith("_")]
 

@@ -210,6 +210,9 @@ def test_the_whole_job_measures_p_and_is_stored(tmp_path):
     assert 60 < found["spectroscopic_offset"].median < 150
     assert data.keys() <= result.record.fit_quality.p_values.keys()
     assert result.settings.as_paper_model().observations == {}
+    fewer = replace(result.settings, velocities=None)
+    assert fewer.observations.keys() == {"diameters", "temperatures"}
+    assert replace(fewer, velocities=result.settings.velocities) == result.settings
 
     result.save(tmp_path)
     stored = ipbw.load(tmp_path)

@@ -40,7 +40,7 @@ _FILES: dict[str, tuple[type, Callable[[Any], Any]]] = {
     "calibration": (Calibration, load_calibration),
     "template_file": (TabulatedShape, read_template),
 }
-_CHOICES = {field.name for field in fields(Settings)} - {"weight_given", "observations"}
+_CHOICES = {field.name for field in fields(Settings)} - {"weight_given", "other_kinds"}
 
 
 def resolve(
@@ -56,20 +56,21 @@ def resolve(
     """
     if unknown := options.keys() - _CHOICES - KINDS.keys():
         raise InputError(f"There is no option called {min(unknown)}; see docs/interface.md.")
-    given = vars(settings or Settings()) | {key: options[key] for key in options.keys() & _CHOICES}
+    settings = settings or Settings()
+    given = vars(settings) | {key: options[key] for key in options.keys() & _CHOICES}
     given["weight_given"] |= "weight" in options
     given |= _checked_numbers(given)
     given["priors"] = read_priors({} if given["priors"] is None else given["priors"])
     for key, (kind, read) in _FILES.items():
         if given[key] is not None and not isinstance(given[key], kind):
             given[key] = read(given[key])
-    sources = given["observations"] | {key: options[key] for key in KINDS if key in options}
-    given["observations"] = {
+    sources = settings.observations | {key: options[key] for key in KINDS if key in options}
+    observations = {
         key: source if isinstance(source, Measurements) else KINDS[key].read(source, name, like)
         for key, source in sources.items()
         if source is not None
     }
-    resolved = Settings(**given)
+    resolved = Settings(**given).observing(observations)
     _refuse_rival_priors(resolved)
     return resolved
 

@@ -1,6 +1,7 @@
 """Every choice that goes into a fit, apart from the star."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
@@ -25,6 +26,9 @@ less" is two standard deviations. Its large weight is 100 times the medium one.
 
 KNOWN_DISTANCE = 0.1
 """The fractional error below which a distance, with velocities, measures the projection factor."""
+
+NAMED_KINDS = ("velocities", "diameters", "temperatures")
+"""The kinds of observation that are public fields of ``Settings``. A new kind needs no field."""
 
 
 class Measurements(SimpleNamespace):
@@ -79,8 +83,8 @@ class Settings:
         The rms error of static atmospheres in mag; None estimates it from the residuals.
     parallax, parallax_err
         In mas.
-    observations
-        What was read for ``velocities``, ``diameters``, ``temperatures`` or another kind.
+    velocities, diameters, temperatures, other_kinds
+        What was read of each kind of observation; ``observations`` has them all, by name.
     seed
         The same seed gives the same numbers; None draws one, which the result records.
     max_steps
@@ -107,7 +111,10 @@ class Settings:
     discrepancy: float | None = None
     parallax: float | None = None
     parallax_err: float | None = None
-    observations: dict[str, Measurements] = field(default_factory=dict)
+    velocities: Measurements | None = None
+    diameters: Measurements | None = None
+    temperatures: Measurements | None = None
+    other_kinds: dict[str, Measurements] = field(default_factory=dict)
     seed: int | None = None
     max_steps: int = 20_000
 
@@ -119,10 +126,16 @@ class Settings:
         if (self.parallax is None) != (self.parallax_err is None):
             raise InputError("--parallax and --parallax-err go together; give both, in mas.")
 
-    # The released names of the first three kinds.
-    velocities = property(lambda self: self.observations.get("velocities"))
-    diameters = property(lambda self: self.observations.get("diameters"))
-    temperatures = property(lambda self: self.observations.get("temperatures"))
+    @property
+    def observations(self) -> dict[str, Measurements]:
+        own = {name: getattr(self, name) for name in NAMED_KINDS}
+        return {name: data for name, data in own.items() if data is not None} | self.other_kinds
+
+    def observing(self, observations: Mapping[str, Measurements]) -> "Settings":
+        """Return these settings with those observations, and no others."""
+        own: dict[str, Any] = {name: observations.get(name) for name in NAMED_KINDS}
+        others = {name: data for name, data in observations.items() if name not in own}
+        return replace(self, **own, other_kinds=others)
 
     @property
     def uses_mass_prior(self) -> bool:
@@ -212,10 +225,9 @@ class Settings:
 
     def as_paper_model(self) -> "Settings":
         """Return the settings of the posterior that knows no more than the paper's A-D do."""
-        return self.without_mass_prior(
+        return self.observing({}).without_mass_prior(
             model="paper",
             blend=False,
             template=None if self.template == "learned" else self.template,
-            observations={},
             **dict.fromkeys(("temperature_prior", "parallax", "parallax_err")),
         )

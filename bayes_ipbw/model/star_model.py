@@ -18,6 +18,7 @@ from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel, Pulsatio
 from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.physics.passbands import list_bands
 from bayes_ipbw.physics.quantities import cycle_means
+from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
@@ -238,12 +239,24 @@ def _learned_template(start: StartingCurve, settings: Settings) -> VelocityCurve
 
 
 def _forward(start: StartingCurve, velocities: Array, settings: Settings) -> ForwardModel:
-    star, pulsator = start.star, start.star.pulsator
+    star, log_teff = start.star, harmonics.project(start.log_teff, ORDER)
+    return forward_model(star.pulsator, star.period, star.bands, log_teff, velocities, settings)
+
+
+def forward_model(
+    pulsator: Pulsator,
+    period: float,
+    bands: tuple[str, ...],
+    log_teff: Array,
+    velocities: Array,
+    settings: Settings,
+) -> ForwardModel:
+    """Return the physics of a class and the settings, about the series of log T_eff and V_p."""
     return ForwardModel(
-        period=star.period,
-        bands=star.bands,
+        period=period,
+        bands=bands,
         atmospheres=settings.grid,
-        start=harmonics.project(start.log_teff, ORDER),
+        start=log_teff,
         templates=velocities,
         equation=pulsator.equation,
         alpha=settings.alpha,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -131,26 +132,15 @@ def star_summary(star: Star) -> StarSummary:
         )
         for band, c in star.curves.items()
     }
+    sparse = {
+        band: SparseSummary(0, float(s.mag[0])) if s.is_mean else SparseSummary(len(s.mag), None)
+        for band, s in star.sparse.items()
+    }
+    typed: dict[str, Any] = {"bands": star.bands, "curves": curves, "log": star.log}
     return StarSummary(
-        name=star.name,
-        period=star.period,
-        period_origin=star.period_origin,
-        period_rate=star.ephemeris.rate if star.ephemeris else 0.0,
-        feh=star.feh,
-        feh_err=star.feh_err,
-        feh_origin=star.feh_origin,
-        ebv=star.ebv,
-        ebv_err=star.ebv_err,
-        bands=star.bands,
-        curves=curves,
-        log=star.log,
+        **star.describe() | typed,
         type=star.type,
-        sparse={
-            band: SparseSummary(0, float(s.mag[0]))
-            if s.is_mean
-            else SparseSummary(len(s.mag), None)
-            for band, s in star.sparse.items()
-        },
+        sparse=sparse,
         period_err=star.period_err,
         epoch=star.epoch,
         epoch_err=star.epoch_err,

@@ -16,7 +16,7 @@ from bayes_ipbw.model.calibration import (
     decode_calibration,
     encode_calibration,
 )
-from bayes_ipbw.model.settings import Measurements, Settings
+from bayes_ipbw.model.settings import NAMED_KINDS, Measurements, Settings
 from bayes_ipbw.model.terms.phased import phased_kinds
 from bayes_ipbw.physics.atmospheres import SHIPPED, Atmospheres, load_atmospheres
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
@@ -105,13 +105,13 @@ def encode_settings(settings: Settings, pulsator: Pulsator) -> dict[str, Any]:
 
 def _decode_settings(stored: dict[str, Any]) -> Settings:
     """A table under any key but a choice's is a kind of observation, known here or not."""
-    choices = {field.name for field in fields(Settings)}
+    choices = {field.name for field in fields(Settings)} - {*NAMED_KINDS}
     observations = {
         name: _read_measurements(data)
         for name, data in stored.items()
         if name not in choices and isinstance(data, dict)
     }
-    return replace(_CODEC.decode(stored, Settings, NAME), observations=observations)
+    return _CODEC.decode(stored, Settings, NAME).observing(observations)
 
 
 def list_options(settings: Settings, pulsator: Pulsator) -> Options:

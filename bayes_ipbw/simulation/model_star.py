@@ -9,7 +9,7 @@ from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.departures import SAMPLED, shared_slice
 from bayes_ipbw.model.posterior import STAR_TO_STAR, LogPosterior
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.model.star_model import build_star_model, forward_model
 from bayes_ipbw.physics import harmonics, templates
 from bayes_ipbw.physics.forward import NEUTRAL, VP_ORDER, ForwardModel, Pulsation, Values
 from bayes_ipbw.physics.harmonics import ORDER
@@ -184,19 +184,8 @@ class _Curves:
         self.rounds = _DAMPED_ROUNDS if self.damped else _ROUNDS
 
     def forward_model(self) -> ForwardModel:
-        pulsator, settings = self.design.pulsator, self.settings
-        return ForwardModel(
-            self.design.period,
-            self.bands,
-            settings.grid,
-            self.log_teff,
-            self.velocities,
-            pulsator.equation,
-            alpha=settings.alpha,
-            r_v=settings.r_v,
-            teff=pulsator.strip_teff,
-            lowest_logg=pulsator.lowest_logg,
-        )
+        design, curves = self.design, (self.log_teff, self.velocities)
+        return forward_model(design.pulsator, design.period, self.bands, *curves, self.settings)
 
     def adjust(
         self, done: int, physical: Array, model: ForwardModel, values: Values, pulsation: Pulsation

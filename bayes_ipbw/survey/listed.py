@@ -194,7 +194,7 @@ class Plan:
         if entry.velocities:
             points = source.data if isinstance(source.data, Photometry) else None
             measured = Velocities.read(entry.velocities, entry.name, points)
-            own["observations"] = {Velocities.name: measured}
+            own["velocities"] = measured
             fingerprint = _digest([fingerprint, measured.columns])
         job = Job(entry.name, fingerprint, source, known, own)
         self.settings(job)  # It refuses a parallax without its error.
