@@ -49,6 +49,7 @@ def test_each_class_ships_a_calibration_that_its_simulated_stars_agree_with(kind
 @pytest.mark.parametrize(
     ("kind", "population"), [("rrc", ""), ("dcep", ""), ("dcep1o", "LMC"), ("t2cep", "LMC")]
 )
+@pytest.mark.long
 def test_real_stars_that_a_calibration_has_not_seen_lie_at_their_known_distances(
     kind, population, shared, tmp_path, monkeypatch
 ):

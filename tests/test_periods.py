@@ -217,6 +217,7 @@ def test_a_large_sample_is_thinned_but_keeps_its_baseline():
     assert np.isin(isolated, sample.time).all()
 
 
+@pytest.mark.long
 def test_field_stars_are_phased_as_well_as_by_their_listed_periods(shared):
     stars = [star for star in catalogue(shared / "field") if star["type"] == "RRab"]
     aliases = 0

@@ -46,6 +46,7 @@ def test_a_star_just_past_the_grids_edge_is_warned_of(field):
     assert "feh-edge" in codes(ipbw.classic(listed_star(field["UY Boo"])))
 
 
+@pytest.mark.long
 def test_the_papers_noise_suits_stars_that_it_was_not_measured_on(shared):
     choices = Choices.of({"feh": -1.5, "ebv": 0.09})
     entries = read_star_list(shared / "magellanic" / "lmc" / "stars.csv")[:15]
@@ -88,6 +89,7 @@ def test_the_field_stars_that_chose_the_models_form_do_not_change(shared):
         assert row["median_rms"] < 4
 
 
+@pytest.mark.long
 def test_stars_that_had_no_part_in_the_model_lie_at_their_known_distance(shared):
     """No calibrator is in Sagittarius or has Gaia's bands, and no choice of form saw these stars.
 

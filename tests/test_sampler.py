@@ -72,6 +72,7 @@ def run_emcee(target, seed):
     return sample(target, find_modes(target), named, target.names, seed=seed, max_steps=20_000)
 
 
+@pytest.mark.long
 def test_a_poor_proposal_brings_on_the_robust_moves_and_stays_exact(monkeypatch):
     def degraded(proposal, rng):
         component = proposal.components[0]
