@@ -274,7 +274,7 @@ def test_the_example_cepheid_comes_out_right():
 
 def test_a_time_that_nothing_can_phase_is_a_severe_warning():
     lone = Table({"hjd": [START + 30_000.0], "teff": [5500.0]})
-    assert warned(posterior(temperatures=lone)) == ["phase-ambiguous"]
+    assert warned(posterior(temperatures=lone)) == ["phase-fitted", "phase-ambiguous"]
 
 
 def test_the_terminal_says_what_was_read_of_the_velocities(cli):

@@ -9,6 +9,7 @@ from known_density import Bent
 from scipy import stats
 
 from bayes_ipbw.sampling.emcee import CrankNicolsonMove, DifferentialMove, IndependenceMove
+from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.sampling.proposal import Component, Layout, Proposal
 
 WALKERS, STEPS = 16_000, 8
@@ -17,7 +18,7 @@ TARGET = Bent()
 
 def rough_proposal(kind=Proposal):
     """Two overlapping components of unequal weight and size, neither of which fits the density."""
-    layout, rng = Layout(TARGET), np.random.RandomState(1)
+    layout, rng = Layout(TARGET, find_modes(TARGET)[0]), np.random.RandomState(1)
     components = []
     for centre, covariance, lift, width in (
         ([-0.6, 0.4], [[0.5, 0.2], [0.2, 0.6]], 0.3, 0.7),

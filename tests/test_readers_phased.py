@@ -248,6 +248,11 @@ def test_a_wavelength_may_state_its_unit(write, heading):
     assert read_diameters(write(f"phase,theta_ud,{heading}\n0.1,1.5,2.2\n")).wavelength == (2.2,)
 
 
+def test_errors_in_another_kind_of_unit_are_refused(write):
+    with pytest.raises(InputError, match=r"errors are in dex\. Give them in K"):
+        read_phased(write("phase,teff,err (dex)\n0.1,6000,0.005\n"), TEMPERATURE)
+
+
 def test_columns_that_are_not_used_are_owned_up_to(write):
     found = read_phased(write("phase,rv,±,instrument\n0.1,3,1,A\n0.2,4,1,B\n"), VELOCITY)
     assert codes(found) == ["unused-column"]

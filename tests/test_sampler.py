@@ -72,6 +72,18 @@ def run_emcee(target, seed):
     return sample(target, find_modes(target), named, target.names, seed=seed, max_steps=20_000)
 
 
+def test_a_weakly_measured_radius_needs_no_second_stage():
+    faint = ipbw.simulate(seed=2, points=40, noise=0.06, bands="V,I")
+    density = ipbw.log_posterior(ipbw.read_star(faint.table, **KNOWN), model="paper")
+    assert density.covariance[1, 1] > 0.08**2
+    modes = find_modes(density)
+    runs = [
+        sample(density, modes, density.quantities, density.judged, seed=seed, max_steps=168)
+        for seed in range(3)
+    ]
+    assert all(run.converged for run in runs)
+
+
 @pytest.mark.long
 def test_a_poor_proposal_brings_on_the_robust_moves_and_stays_exact(monkeypatch):
     def degraded(proposal, rng):

@@ -74,7 +74,9 @@ _ERROR_WORDS = ("uncertainty", "error", "sigma", "err", "unc", "sig", "e", "d", 
 _LIKE_A_FLAG = re.compile(
     r"flag|flg|qual|reject|^bad|blend|saturat|grade|valid|outlier|mask|^good|^use$"
 )
-_LIKE_AN_ERROR = re.compile(r"(?<!t)err|sigma|uncert|unc$|^(e|sig|sd|std|stdev|rms|dm|dmag)$")
+_LIKE_AN_ERROR = re.compile(
+    r"(?<!t)err|sigma|uncert|unc$|^(e|σ|terr|sig|sd|std|stdev|rms|dm|dmag)$"
+)
 _ORIGIN = re.compile(r"24\d{5}(\.\d+)?")
 _TIME_QUALIFIERS = re.compile(r"(?i)(tdb|utc|tai|tt|obs|mid|midpoint|time|date|days?)*")
 

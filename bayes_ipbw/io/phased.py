@@ -234,6 +234,11 @@ class _PhasedTable(Table):
         err = self.numbers(self._err)
         if "%" in sheet.headings[self._err] + sheet.unit(self._err):
             return value, err / 100 * np.abs(value)
+        if sheet.unit(self._err) in {"mag", "mmag", "dex"} - {self._measurand.unit}:
+            raise InputError(
+                f"{sheet.source}, {sheet.title(self._err)}: these errors are in "
+                f"{sheet.unit(self._err)}. Give them in {self._measurand.unit}, or in per cent."
+            )
         if sheet.unit(self._err):
             return value, err / ours
         return value, err * (UNIT_FACTORS.get(unit, 1) / ours if unit else 1)

@@ -40,7 +40,7 @@ _FILES: dict[str, tuple[type, Callable[[Any], Any]]] = {
     "calibration": (Calibration, load_calibration),
     "template_file": (TabulatedShape, read_template),
 }
-_CHOICES = {field.name for field in fields(Settings)} - {"weight_given", "other_kinds"}
+_CHOICES = {field.name for field in fields(Settings)}
 
 
 def resolve(
@@ -64,7 +64,8 @@ def resolve(
     for key, (kind, read) in _FILES.items():
         if given[key] is not None and not isinstance(given[key], kind):
             given[key] = read(given[key])
-    sources = settings.observations | {key: options[key] for key in KINDS if key in options}
+    sources = settings.observations | given["other_kinds"]
+    sources |= {key: options[key] for key in KINDS if key in options}
     observations = {
         key: source if isinstance(source, Measurements) else KINDS[key].read(source, name, like)
         for key, source in sources.items()

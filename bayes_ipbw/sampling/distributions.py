@@ -52,7 +52,11 @@ class Prior(ABC):
 
     @abstractmethod
     def without_walls(self) -> "Prior":
-        """Return a normal or log-normal prior with no walls, and roughly this shape within them."""
+        """Return a prior with no walls, and roughly this shape within them."""
+
+    def along_ridge(self) -> "Prior":
+        """Return the prior whose scores a proposal should use if other parameters set this one."""
+        return self
 
     def log10(self) -> "Prior":
         """Return the same prior, as one on the parameter's logarithm."""
@@ -252,7 +256,7 @@ class InverseUniform(Prior):
         return f"{self.TITLE}, {self.low:g} to {self.high:g}"
 
     @cached_property
-    def _negative_inverse(self) -> Uniform:
+    def _negative_inverse(self) -> Prior:
         return Uniform(-1 / self.low, -1 / self.high)
 
     def logpdf(self, value: Array) -> Array:
@@ -264,9 +268,23 @@ class InverseUniform(Prior):
     def score(self, value: Array) -> Array:
         return self._negative_inverse.score(-1 / value)
 
-    def without_walls(self) -> LogNormal:
+    def without_walls(self) -> Prior:
+        return _InverseNormal(self.low, self.high)
+
+    def along_ridge(self) -> Prior:
         """In the logarithm, where a ridge of constant ratio to other parameters is straight."""
-        return LogUniform(self.low, self.high).without_walls()
+        return LogUniform(self.low, self.high)
+
+
+class _InverseNormal(InverseUniform):
+    """Normal in 1/x, in which a weakly measured radius is not skewed. It stops short of 1/x = 0."""
+
+    @cached_property
+    def _negative_inverse(self) -> Prior:
+        return Uniform(-1 / self.low, -1 / self.high).without_walls()
+
+    def value(self, score: Array) -> Array:
+        return -1 / np.minimum(self._negative_inverse.value(score), -1e-3 / self.high)
 
 
 @dataclass(frozen=True)
@@ -291,6 +309,9 @@ class _LogOf(Prior):
 
     def without_walls(self) -> Prior:
         return _LogOf(self.base.without_walls())
+
+    def along_ridge(self) -> Prior:
+        return _LogOf(self.base.along_ridge())
 
 
 def _probit(share: Array) -> Array:

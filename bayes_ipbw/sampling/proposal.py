@@ -6,7 +6,7 @@ It only proposes: Metropolis-Hastings or importance weights correct whatever it 
 
 The scores here are not the optimiser's. Those run to infinity at a prior's wall while the value
 stands still, which bends a straight ridge out of the proposal's reach. These are linear in the
-value or in its logarithm, and a draw beyond a wall is thrown away before the target is asked.
+value, its logarithm or its inverse, and a draw beyond a wall is thrown away unseen.
 """
 
 from collections.abc import Callable
@@ -78,10 +78,13 @@ class Component:
 class Layout:
     """The split of a target's vector into slow and fast parameters, and the slow ones' walls."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, mode: Optimum) -> None:
         self.target = target
-        self.space, self.walls = target.space.without_walls(target.slow)
         self.slow = np.array(target.slow, dtype=int)
+        spread = mode.covariance[np.ix_(self.slow, self.slow)]
+        explained = 1 - 1 / (np.diag(spread) * np.diag(np.linalg.inv(spread)))
+        ridged = self.slow[explained > 0.5].tolist()
+        self.space, self.walls = target.space.without_walls(target.slow, ridged)
         self.fast = np.setdiff1d(np.arange(target.ndim), self.slow)
 
     def from_slow_scores(self, scores: Array) -> Array:
@@ -260,7 +263,7 @@ def _gaussian_without_walls(layout: Layout, mode: Optimum) -> tuple[Array, Array
 
 def laplace_proposal(target: Target, modes: list[Optimum], rng: RandomState) -> Proposal:
     """Return a component for each mode."""
-    layout = Layout(target)
+    layout = Layout(target, modes[0])
     components = [
         layout.fit_component(*_gaussian_without_walls(layout, mode), mode.point, rng)
         for mode in modes

@@ -112,16 +112,20 @@ class ParameterSpace:
             total += prior.logpdf(points[:, index])
         return total
 
-    def without_walls(self, columns: list[int]) -> tuple["ParameterSpace", Array]:
+    def without_walls(
+        self, columns: list[int], ridged: list[int]
+    ) -> tuple["ParameterSpace", Array]:
         """Return the space in which the scores of some columns run on through their priors' walls.
 
-        With it come the scores at which those walls stand, of shape (2, columns).
+        The ``ridged`` ones mostly follow other parameters. With the space come the scores at which
+        the walls stand, of shape (2, columns).
         """
         space, priors = copy(self), dict(self._shaped)
         walls = np.outer([-np.inf, np.inf], np.ones(len(self)))
         for index in priors.keys() & set(columns):
             bounds = np.array(priors[index].walls)
-            priors[index] = priors[index].without_walls()
+            own = priors[index].along_ridge() if index in ridged else priors[index]
+            priors[index] = own.without_walls()
             walls[:, index] = priors[index].score(bounds)
         space._shaped = list(priors.items())
         return space, walls[:, columns]

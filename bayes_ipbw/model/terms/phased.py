@@ -179,12 +179,12 @@ class PhasedTerm(Observation):
         if self.phased.all():
             notice = warn("phase-fitted", finding(f"have a phase zero {away} from maximum light"))
         elif self.slip > WIDEST_SLIP:
-            lost = finding("have times that the light curves cannot phase")
-            notice = warn("phase-fitted", lost)
-            if self.is_ambiguous:
-                notice = warn("phase-ambiguous", f"{lost} They fit about as well elsewhere.")
+            notice = warn("phase-fitted", finding("have times that the light curves cannot phase"))
         else:
             notice = warn("phase-mismatch", finding(f"lie {away} from where the ephemeris says"))
+        if self.is_ambiguous:
+            doubt = f"The {self.name} fit about as well elsewhere in the cycle."
+            return [*super().warnings(), notice, warn("phase-ambiguous", doubt)]
         return [*super().warnings(), notice]
 
 
