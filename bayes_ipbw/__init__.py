@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bayes_ipbw.lightcurves.star import Star
     from bayes_ipbw.model.calibration import Calibration, load_calibration
     from bayes_ipbw.outcomes import Outcome, Result, load
+    from bayes_ipbw.populations.pooling import pool
     from bayes_ipbw.populations.summary import population
     from bayes_ipbw.results.curves import Curve
     from bayes_ipbw.sampling.distributions import Fixed, LogNormal, LogUniform, Normal, Uniform
@@ -39,6 +40,7 @@ _HOMES = {
     "lightcurves.star": "Star",
     "model.calibration": "Calibration load_calibration",
     "outcomes": "Outcome Result load",
+    "populations.pooling": "pool",
     "populations.summary": "population",
     "results.curves": "Curve",
     "sampling.distributions": "Fixed LogNormal LogUniform Normal Uniform",
@@ -70,6 +72,7 @@ __all__ = [
     "load_calibration",
     "log_posterior",
     "plot",
+    "pool",
     "population",
     "read_star",
     "simulate",

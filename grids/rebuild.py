@@ -25,7 +25,8 @@ from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.support.files import write_bytes
 from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.support.threads import single_threaded
-from grids import build, cepheid_list, cepheid_velocities, sources, velocities
+from grids import build, cepheid_list, cepheid_velocities, rr_lyrae_list, sources, velocities
+from grids.lists import write_list
 
 SEED = 1
 
@@ -62,9 +63,10 @@ def calibrators_of(kind: str, scratch: Path) -> tuple[str | Path, dict[str, Any]
     """Return the list that a class is calibrated on, and the options that go with it."""
     options = {"type": kind, "seed": SEED}
     if kind in ("rrab", "rrc"):
-        return RR_LYRAE_LIST, options | {"means": RR_LYRAE_MEANS}
-    cepheid_list.write_list(Path(), scratch / "cepheids.csv")
-    return scratch / "cepheids.csv", options | {"band_map": cepheid_list.BAND_MAP}
+        write_list(rr_lyrae_list.calibrators(Path.cwd()), scratch / "rr_lyrae.csv")
+        return scratch / "rr_lyrae.csv", options | {"means": RR_LYRAE_MEANS}
+    write_list(cepheid_list.calibrators(Path.cwd()), scratch / "cepheids.csv")
+    return scratch / "cepheids.csv", options
 
 
 def _calibration(kind: str) -> None:
@@ -105,8 +107,8 @@ STEPS = {
         ("rrab_velocity.json", "cepheid_velocity.json"),
         (*velocities.FOLDERS, "cepheids"),
     ),
-    "rrab": _calibrating("rrab", RR_LYRAE_LIST, RR_LYRAE_MEANS),
-    "rrc": _calibrating("rrc", RR_LYRAE_LIST, RR_LYRAE_MEANS),
+    "rrab": _calibrating("rrab", *rr_lyrae_list.READS, RR_LYRAE_MEANS),
+    "rrc": _calibrating("rrc", *rr_lyrae_list.READS, RR_LYRAE_MEANS),
     "dcep": _calibrating("dcep", "cepheids", "magellanic"),
     "dcep1o": _calibrating("dcep1o", "cepheids", "magellanic"),  # It takes its scale from dcep.
     "t2cep": _calibrating("t2cep", "cepheids", "magellanic"),

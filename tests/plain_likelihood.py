@@ -19,14 +19,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from plain_measurements import (
-    SLIP,
-    Diameters,
-    Measured,
-    Temperatures,
-    ephemeris_error,
-    log_gaussian,
-)
+from plain_measurements import Diameters, Measured, Temperatures, log_gaussian
 
 HARMONICS = 15
 CYCLE = np.arange(48) / 48
@@ -92,7 +85,6 @@ class PlainPosterior:
     velocities: Measured | None = None
     diameters: Diameters | None = None
     temperatures: Temperatures | None = None
-    times: dict[str, np.ndarray] = field(default_factory=dict)  # of each band's points
 
     # One element for each point. A phase of NaN marks an intensity mean.
     band: np.ndarray
@@ -112,6 +104,7 @@ class PlainPosterior:
     amplitude_err: float  # of the templates, with what the light curves' noise adds
     rise: float  # the phase where the V curve rises through its mean, and its amplitude
     v_amplitude: float
+    v_series: np.ndarray  # that curve
     guide: np.ndarray  # the series of a typical curve, of amplitude 1, that rises at phase 0
     ignored: dict[str, np.ndarray]  # each band's part of K, as (coefficients, columns)
     higher: dict[str, np.ndarray]  # each band's prior covariance of harmonics 16 to 20
@@ -119,6 +112,8 @@ class PlainPosterior:
     learned: Learned | None  # None under the paper's model
     mass_prior: bool
     temperature_prior: bool
+    slips: dict[str, float] = field(default_factory=dict)  # the error of a band's phase, in cycles
+    series: dict[str, np.ndarray] = field(default_factory=dict)  # of each band that has a curve
     # The velocities' own covariance, and the prior widths of harmonics 3 to 15 in them.
     velocity_noise: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -133,9 +128,8 @@ class PlainPosterior:
         return FIXED | dict.fromkeys([*TEFF_TERMS, *VP_TERMS], 0.0) | usual | self.guess
 
     @property
-    def seen(self):
-        """The times that the ephemeris rests on: those of the bands that have a curve."""
-        return np.concatenate([self.times[band] for band in self.higher])
+    def measures_p(self):
+        return bool(self.velocities and self.parallax)
 
     # The forward model
 
@@ -147,7 +141,7 @@ class PlainPosterior:
         """Return V_p: a mix of the templates, scaled, plus two harmonics."""
         mix = p["blend"] * self.ic_template + (1 - p["blend"]) * self.fixed_template
         series = self.template_scale(p) * mix
-        series[1:5] += [p[name] for name in VP_TERMS]
+        series[1:5] += [p[name] * p["p_factor"] / 1.35 for name in VP_TERMS]
         return series
 
     def radius_and_acceleration(self, p):
@@ -177,14 +171,16 @@ class PlainPosterior:
         added = [p[name] for name in TEFF_TERMS]
         return curve(np.array([p["log_teff"], *(self.start[1:] + added)]), CYCLE)
 
-    def magnitudes(self, p, log_mass):
-        """Return each band's curve over the cycle."""
-        log_teff = self.log_teff(p)
+    def logg(self, p, log_mass):
         radius, acceleration = self.radius_and_acceleration(p)
         gravity = 10 ** (log_mass + 4.438) / radius**2 + acceleration  # Eqs 1 and 7
         edge = 10**1.5  # Gravity bends smoothly to stay on the grid.
-        logg = np.log10((gravity + edge + np.hypot(gravity - edge, edge)) / 2)
+        return np.log10((gravity + edge + np.hypot(gravity - edge, edge)) / 2)
 
+    def magnitudes(self, p, log_mass):
+        """Return each band's curve over the cycle."""
+        log_teff = self.log_teff(p)
+        radius, logg = self.radius_and_acceleration(p)[0], self.logg(p, log_mass)
         curves = {}
         for band in set(self.band):
             correction = p["bc_offset"] + self.atmospheres.bolometric_correction(
@@ -233,7 +229,7 @@ class PlainPosterior:
         bends = self.to_points @ (np.eye(len(CYCLE)) - line @ np.linalg.pinv(line))
         table = bends @ np.exp(-0.5 * ((log_teff[:, None] - log_teff) / 0.02) ** 2) @ bends.T
         excess = same_band * np.outer(self.excess_scatter, self.excess_scatter)
-        # A survey's shape is the first two harmonics of the slow process, common to all bands.
+        # A survey's shape is the first two harmonics of the slow process, in each band.
         power = np.exp(-2 * (np.pi * 0.15 * np.arange(1, HARMONICS + 1)) ** 2)
         shape = self.waves_at(self.phase, 2)[:, 1:] * np.repeat(np.sqrt(power / power.sum())[:2], 2)
         return {
@@ -241,6 +237,7 @@ class PlainPosterior:
             "fast": same_band * fast,
             "grey": slow,
             "shock": fast,
+            "rising": self.shock_modes() @ self.shock_modes().T,
             "table": same_band * table,
             "stretch": same_band * np.outer(stretch, stretch),
             "nights": excess * slow,
@@ -248,24 +245,35 @@ class PlainPosterior:
             "mean": same_band * 1.0,
             "zero_point": same_band * 1.0,
             "colour_term": same_band * np.outer(colour, colour),
-            "survey_shape": self.v_amplitude**2 * shape @ shape.T,
+            "survey_curve": same_band * self.v_amplitude**2 * (shape @ shape.T),
         }
 
-    def slips(self):
-        """Return what one sigma of the ephemeris does to the sparse points of other years."""
+    def shock_modes(self):
+        """Return, at the points, the five chief modes of the fast process in a Gaussian window."""
+        window = np.exp(-0.5 * (((CYCLE + 0.03 + 0.5) % 1 - 0.5) / 0.09) ** 2)
+        to_series = np.linalg.pinv(waves(CYCLE)) * window
+        to_series[0] = 0
+        power, modes = np.linalg.eigh(to_series @ periodic_kernel(CYCLE, 0.05) @ to_series.T)
+        modes *= np.sign(np.sqrt(np.arange(len(modes))) @ modes) * np.sqrt(
+            2 * abs(power) / sum(power)
+        )
+        return self.waves_at(self.phase - self.rise) @ modes[:, :-6:-1]
+
+    def slipped(self):
+        """Return what one sigma of the ephemeris does to the points of other years."""
         moved = np.zeros(len(self.mag))
-        for band in set(self.times) - set(self.higher):
-            if (slip := ephemeris_error(self.times[band], self.seen)) > SLIP:
-                rough = self.magnitudes(self.rough, self.log_mass(self.rough))[band]
-                series, phase = np.linalg.pinv(waves(CYCLE)) @ rough, self.phase[self.band == band]
-                slope = (curve(series, phase + 1e-6) - curve(series, phase - 1e-6)) / 2e-6
-                moved[self.band == band] = slip * slope
+        for band, slip in self.slips.items():
+            rough = self.magnitudes(self.rough, self.log_mass(self.rough))[band]
+            series = self.series.get(band, np.linalg.pinv(waves(CYCLE)) @ rough)[:31]
+            phase = self.phase[self.band == band]
+            slope = (curve(series, phase + 1e-6) - curve(series, phase - 1e-6)) / 2e-6
+            moved[self.band == band] = slip * slope
         return moved
 
     def point_errors(self):
         """Return the covariance of what is no departure of the star: noise, K and the ephemeris."""
         covariance = np.diag(self.err**2 + self.excess_scatter**2)
-        covariance += np.outer(self.slips(), self.slips())
+        covariance += np.outer(self.slipped(), self.slipped())
         blind = np.zeros((len(self.mag), self.ignored["V"].shape[1]))
         for band, series in self.ignored.items():
             blind[self.band == band] = waves(self.phase[self.band == band]) @ series
@@ -289,7 +297,8 @@ class PlainPosterior:
     def further_rows(self):
         """The rows of the Gaussian that follow the points."""
         relations = ["mass_offset"] * self.mass_prior + ["teff_relation"] * self.temperature_prior
-        return relations + list(SHARED if self.learned else ())
+        shared = [name for name in SHARED if name != "p_factor" or not self.measures_p]
+        return relations + (shared if self.learned else [])
 
     @cached_property
     def gaussian(self):
@@ -310,17 +319,21 @@ class PlainPosterior:
             (np.hypot(sizes["mass"], sizes["population_mass"]), mass),
             (np.hypot(sizes["temperature"], sizes["population_teff"]), teff),
             (sizes["horizontal"], teff - (2 * 2.56 + 0.054) * mass),  # at constant R² T⁴
+            (sizes["projection"], np.equal(names, "p_factor") * 1.0),
         ):
             covariance += size**2 * np.outer(direction, direction)
         if learned is None:
             return np.zeros(len(covariance)), covariance
 
         effect = np.zeros((len(covariance), len(learned.mean)))  # of each learned term on each row
-        effect[:points, learned.rows["curves"]] = self.smooth_departures()
+        for name, columns in self.atmospheres_effects().items():
+            effect[:points, learned.rows[name]] = columns
         for row, band in enumerate(self.band):
             effect[row, learned.rows[f"passband {band}"]] = 1
         velocity = [names.index(name) for name in VP_TERMS]
         effect[velocity, learned.rows["vp_series"]] = np.eye(4)
+        first = (self.ic_template + self.fixed_template)[1:5] / 2
+        effect[velocity, learned.rows["template"]] = np.outer(first, [0, *0.2 * self.trends[1:]])
         covariance[np.ix_(velocity, velocity)] += learned.shape_covariance
         for name in set(self.further_rows) - set(VP_TERMS):
             effect[names.index(name), learned.rows[name]] = 1
@@ -332,19 +345,42 @@ class PlainPosterior:
         covariance += effect @ learned.covariance @ effect.T
         return effect @ learned.mean, covariance
 
-    def smooth_departures(self):
-        """Return, for each point, the products of five functions of wavelength and 22 shapes."""
-        centres, amplitude = np.array([0.45, 1.25, 2.3, 2.8]), self.v_amplitude
+    @property
+    def trends(self):
+        """1, and the scaled [Fe/H], log P and amplitude."""
+        log_period = np.log10(self.period / (0.35 * 1.1) ** 0.5)
+        return np.array(
+            [1, 0.3 * (self.feh[0] + 1.4), log_period / 2, (self.v_amplitude / 0.9 - 1) / 2]
+        )
 
-        def bumps(band):
-            return np.exp(-0.5 * ((1 / self.atmospheres.wavelength(band) - centres) / 0.5) ** 2)
+    def atmospheres_effects(self):
+        """Return, for each point, the products of functions of wavelength and of phase."""
+        centres, amplitude, trends = np.array([0.45, 1.25, 2.3, 2.8]), self.v_amplitude, self.trends
+        at = np.array([[1 / self.atmospheres.wavelength(b)] for b in ("V", "Ks", *self.band)])
+        bumps = np.exp(-0.5 * ((at - centres) / 0.5) ** 2)
+        bumps -= bumps[0]
+        bent = bumps - bumps[1] * (at - at[0]) / (at[1] - at[0])
 
-        rows = []
-        for band, wave in zip(self.band, self.waves_at(self.phase - self.rise, 8), strict=True):
-            growing = amplitude * (amplitude / 0.9 - 1) * wave[1:5]
-            shapes = [1, self.feh[0] + 1.4, *(amplitude * wave[1:]), *growing]
-            rows.append(np.outer([1, *(bumps(band) - bumps("V"))], shapes).ravel())
-        return np.array(rows)
+        def swing(over_cycle):
+            return self.to_points @ (over_cycle - over_cycle.mean())
+
+        swelling = -5 * np.log10(self.radius_and_acceleration(self.rough)[0])
+        heating = curve(self.v_series[:31], CYCLE) - self.truncated(swelling, CYCLE)
+        heating -= heating.mean()
+        heat = np.column_stack([np.outer(0.03 * swing(heating), trends), 0.02 * swing(heating**2)])
+        shock = 0.01 * amplitude * self.shock_modes()
+        k = np.arange(1, HARMONICS + 1)
+        slow, fast = (np.exp(-2 * (np.pi * length * k) ** 2) for length in (0.15, 0.05))
+        widths = np.sqrt(0.01**2 * slow / slow.sum() + 0.005**2 * fast / fast.sum())[:6].repeat(2)
+        free = amplitude * self.waves_at(self.phase - self.rise, 6)[:, 1:] * widths
+        gravity = 0.02 * swing(self.logg(self.rough, self.log_mass(self.rough)))
+        radius = np.outer(0.1 * swing(swelling), trends)
+        shapes = np.column_stack([heat, radius, gravity, free, 2 * trends[3] * free[:, :4]])
+        return {
+            "colours": [np.kron([1, *own], [1, self.feh[0] + 1.4]) for own in bumps[2:]],
+            "surface": np.hstack([heat, shock, trends[3] * shock]),
+            "spectrum": list(map(np.kron, bent[2:], shapes)),
+        }
 
     def relation_rows(self, p, log_mass):
         return {
@@ -398,10 +434,9 @@ class PlainPosterior:
         total += log_normal(log_amplitude, 0, self.amplitude_err) - log_amplitude
         for k in range(1, HARMONICS + 1):
             total += log_normal(np.array([p[f"teff_cos{k}"], p[f"teff_sin{k}"]]), 0, 0.01 / k)
+        if self.learned is None or self.measures_p:
+            total += log_normal(p["p_factor"], 1.35, 0.25 if self.measures_p else 0.10)
         if self.learned is None:
-            total += log_normal(
-                p["p_factor"], 1.35, 0.25 if self.velocities and self.parallax else 0.10
-            )
             total += log_normal(np.array([p[name] for name in VP_TERMS]), 0, 1.5)
         if self.velocities:
             total += log_normal(p["systemic_velocity"], 0, 500)

@@ -11,12 +11,6 @@ import numpy as np
 SLIP = 0.02  # cycles
 
 
-def ephemeris_error(time, seen):
-    """Return it in cycles: it grows by ``SLIP`` for each span of the times ``seen`` that passes."""
-    gaps = [max(seen.min() - one, one - seen.max(), 0) for one in time]
-    return np.hypot(SLIP, SLIP * np.median(gaps) / (seen.max() - seen.min()))
-
-
 def log_gaussian(residuals, covariance):
     return -0.5 * residuals @ np.linalg.solve(covariance, residuals)
 
@@ -26,7 +20,8 @@ class Measured:
     """Rows with a ``time`` each, or else a phase ``from_maximum``.
 
     ``elsewhere`` says that they were put far from where the ephemeris has them. The likeliest
-    shift, and the scatter beyond the quoted errors, are frozen before sampling.
+    shift, the ephemeris's error at their dates, and the scatter beyond the quoted errors, are
+    frozen before sampling.
     """
 
     value: np.ndarray
@@ -35,6 +30,7 @@ class Measured:
     from_maximum: np.ndarray | None = None
     elsewhere: bool = False
     best_shift: float = 0.0
+    ephemeris_err: float = 0.0
     jitter: float = 0.0
 
     def phase(self, star):
@@ -43,7 +39,7 @@ class Measured:
         return star.maximum + (self.time - star.epoch) / star.period
 
     def slip(self, star):
-        return SLIP if self.time is None else ephemeris_error(self.time, star.seen)
+        return np.hypot(SLIP, self.ephemeris_err)
 
     def log_shift_prior(self, star, shift):
         """The one rule for all kinds: Gaussian while the ephemeris holds, and else a window."""

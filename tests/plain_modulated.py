@@ -26,7 +26,7 @@ from plain_likelihood import (
 from scipy.linalg import block_diag
 
 NUMBERS = np.repeat(np.arange(1, HARMONICS + 1), 2)  # the harmonic of each term after the mean
-ATMOSPHERES = ("slow", "fast", "grey", "shock", "stretch", "table")
+ATMOSPHERES = ("slow", "fast", "grey", "shock", "rising", "stretch", "table")
 
 
 def same(labels):

@@ -30,7 +30,6 @@ def radius_swing(velocity):
 class PlainBlended(PlainPosterior):
     """``relation`` holds the shipped numbers of the amplitude relation."""
 
-    v_series: np.ndarray
     relation: dict
     relation_err: float
     unblended_template: np.ndarray  # the mean of its two
@@ -41,6 +40,10 @@ class PlainBlended(PlainPosterior):
             return -np.inf
         total = log_normal(p["blend_share"], 0, 0.25) + log_normal(p["blend_colour"], 0.2, 0.4)
         return super().__call__(p) + total + log_normal(self.excess(p), 0, self.relation_err)
+
+    @property
+    def rough(self):
+        return super().rough | {"blend_share": 0.0, "blend_colour": 0.0}
 
     @staticmethod
     def flux_ratio(p):

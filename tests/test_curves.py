@@ -52,7 +52,7 @@ def test_the_band_around_a_light_curve_covers_the_truth_and_is_as_narrow_as_the_
 def test_phase_zero_and_the_epoch_are_at_maximum_light(result):
     curve = result.curve("V", np.linspace(-0.5, 0.5, 1001))
     assert abs(curve.phase[curve.median.argmin()]) < 0.01
-    exact = ipbw.simulate(seed=1, points=2000, noise=1e-4, bands="V,I").table
+    exact = ipbw.simulate(seed=1, points=5000, noise=1e-7, bands="V,I").table
     exact = exact[exact["band"] == "V"]
     star = result.document["star"]
     cycles = (exact["hjd"][np.argmin(exact["mag"])] - star["epoch"]) / star["period"]

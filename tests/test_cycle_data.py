@@ -256,7 +256,7 @@ def test_an_older_infrared_system_has_wider_errors():
     assert "infrared-system" in codes(star) - codes(cepheid()[0])
     wider, plain = ipbw.log_posterior(star, model="paper").systematics, posterior().systematics
     added = np.diag(wider.sources["zero_points"] - plain.sources["zero_points"])
-    assert wider.series(added)[:, 0] == pytest.approx([0, 0, 0.03**2])
+    assert wider.series(added)[:, 0] == pytest.approx([0, 0, 0.015**2])
     assert "ephemeris" not in wider.sources
 
     table["hjd"][table["band"] == "K_saao"] += 200 * PERIOD

@@ -1,12 +1,14 @@
 """From points to a star: Fourier fits, warnings, refusals and ready-made series."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import KNOWN, codes, listed_star, optimum
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.physics import harmonics
 
 GRID = np.linspace(0, 1, 200)
@@ -114,3 +116,12 @@ def test_photometric_metallicity_of_unmodulated_field_stars(field):
 @pytest.mark.parametrize("name", ["AE Boo", "RZ Cep", "TV Boo"])
 def test_rrc_stars_are_recognised(field, name):
     assert listed_star(field[name]).pulsator.key == "rrc"
+
+
+def test_harmonics_that_a_short_series_borrows_are_never_written_as_its_own(star, tmp_path):
+    short = BandCurve.from_series(star.curves["I"].coefficients[:7], 1e-5 * np.eye(7))
+    ipbw.write_series(replace(star, curves=star.curves | {"I": short}), tmp_path / "a.json")
+    again = ipbw.read_star(tmp_path / "a.json")
+    assert again.curves["I"].order > 3
+    ipbw.write_series(again, tmp_path / "b.json")
+    assert len(json.loads((tmp_path / "b.json").read_text())["bands"]["I"]["cos"]) == 3

@@ -39,6 +39,8 @@ CASES = {
     "calibrated, parallax": CALIBRATED | PARALLAX,
     "paper, all": PAPER | PARALLAX | {"velocities": {}},
     "calibrated, velocities": CALIBRATED | {"velocities": {}},
+    "calibrated, all": CALIBRATED | PARALLAX | {"velocities": {}},
+    "curve, later": CALIBRATED | {"sparse": {"spans": 3, "points": 40, "bands": "Ks"}},
     "calibrated, sparse": CALIBRATED | {"sparse": {}},
     "sparse, later": CALIBRATED | {"sparse": {"spans": 3}},
     "diameters": CALIBRATED | {"diameters": {"spans": 3}},
@@ -47,7 +49,7 @@ CASES = {
     | {
         "velocities": {"spans": None, "away": 0.3},
         "diameters": {"away": -0.35},
-        "temperatures": {"spans": 12, "away": 0.1},
+        "temperatures": {"spans": 40, "away": 0.1},
     },
     "neighbour": CALIBRATED | {"blend": True, "sparse": {}, "velocities": {}},
     "modulated": CALIBRATED | {"modulation_period": 37},
@@ -105,7 +107,6 @@ def fast_and_plain(table, known, options, given, modulation_period=None):
     relation = shipped_relation(star.pulsator)
     return fast, PlainBlended(
         **frozen,
-        v_series=star.curves["V"].coefficients,
         relation=asdict(relation),
         relation_err=relation.excess(curve_features(fast.model))[1],
         unblended_template=alone.forward.templates.mean(axis=0),
@@ -136,6 +137,7 @@ def _frozen_model(fast, model):
         "amplitude_err": np.hypot(model.velocity.amplitude_err or 0.076, model.velocity.noise),
         "rise": model.rise,
         "v_amplitude": model.amplitude,
+        "v_series": model.star.curves["V"].coefficients,
         "guide": star.pulsator.guide_curve(15),
         "sizes": asdict(fast.systematics.scales),
         "learned": learned,
@@ -163,6 +165,10 @@ def _points(fast, blind):
         own = {"band": name, "phase": sparse.phase, "mag": sparse.mag, "err": sparse.err}
         for key, column in frozen.items():
             frozen[key] = np.append(column, np.broadcast_to(own.get(key, 0), sparse.mag.shape))
+    loose = dict(zip(star.curves, np.sqrt(np.diag(star.band_phases())), strict=True))
+    frozen["slips"] = {name: slip for name, slip in loose.items() if slip > 0.0025}
+    frozen["slips"] |= {name: own.slip for name, own in star.sparse.items() if own.slip}
+    frozen["series"] = {name: own.coefficients for name, own in star.curves.items()}
     frozen["ignored"] = {
         name: np.linalg.lstsq(fitted.design, blind[fast.curves.bands == name])[0]
         for name, fitted in star.curves.items()
@@ -175,6 +181,10 @@ def _frozen_measurements(fast, given):
     for name in set(given) & set(terms) - {"parallax"}:
         jitter = terms[name].noise.sizes["jitter"]
         frozen[name] = replace(given[name], best_shift=terms[name].best_shift, jitter=jitter)
+        if (time := given[name].time) is not None:
+            frozen[name] = replace(
+                frozen[name], ephemeris_err=fast.model.star.phase_errors(time)[0]
+            )
     if velocities := terms.get("velocities"):
         noise, widths = velocities.noise, velocities.detail_widths
         seasons = noise.shared[:, len(widths) :]
@@ -264,9 +274,9 @@ def modulated_observations(period):
     return table
 
 
-def with_sparse_bands(table, spans=0):
-    """Add four points in each of J and Ks, some ``spans`` of the light curves later."""
-    infrared = ipbw.simulate(seed=2, points=4, bands="J,Ks").table
+def with_sparse_bands(table, spans=0, points=4, bands="J,Ks"):
+    """Add a few infrared points, some ``spans`` of the light curves later."""
+    infrared = ipbw.simulate(seed=2, points=points, bands=bands).table
     infrared["hjd"] += round(spans * SPAN / KNOWN["period"]) * KNOWN["period"]
     infrared["observer"] = "first"
     return vstack([table, infrared])
@@ -340,7 +350,6 @@ def both(case):
     if "blend" in options:
         table = with_neighbour(table)
         known["means"]["mean_mag"] -= 0.4
-    given["times"] = {b: np.array(table["hjd"][table["band"] == b]) for b in set(table["band"])}
 
     fast, plain = fast_and_plain(table, known, options, given, period)
     points = np.vstack([fast.best, fast.best + gaussian_draws(fast.covariance, 16, rng)])
@@ -382,7 +391,17 @@ def test_the_cases_have_every_term_of_the_package():
     ("part", "factor"),
     [
         *((part, 1.2) for part in ("table", "zero_point", "mass", "horizontal", "colour_term")),
-        *((part, 1.5) for part in ("mean", "survey_shape", "population_mass", "population_teff")),
+        *(
+            (part, 1.5)
+            for part in (
+                "mean",
+                "survey_curve",
+                "projection",
+                "rising",
+                "population_mass",
+                "population_teff",
+            )
+        ),
         *((part, 5) for part in ("slow", "fast", "grey", "shock", "stretch")),  # 0.001-0.002 mag
     ],
 )
@@ -433,10 +452,10 @@ def test_a_free_shift_has_a_window_about_the_true_one(name, shift):
         assert allowed("free phases", shift, centre + by) == [abs(by) < 0.15] * 2
 
 
-def test_a_wrong_error_of_the_ephemeris_of_sparse_bands_would_show():
-    times = both("sparse, later").plain.times
-    earlier = times | {band: times[band] - SPAN for band in ("J", "Ks")}
-    assert disagreement("sparse, later", times=earlier) > 2 * TOLERANCE
+@pytest.mark.parametrize("case", ["sparse, later", "curve, later"])
+def test_a_wrong_error_of_the_phase_of_a_later_band_would_show(case):
+    slips = {band: slip / 10 for band, slip in both(case).plain.slips.items()}
+    assert disagreement(case, slips=slips) > 2 * TOLERANCE
 
 
 @pytest.mark.parametrize("wrong", mistakes_in(PlainBlended))

@@ -9,6 +9,7 @@ import pytest
 from support import EXAMPLE, KNOWN, need, write_stars
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.model.foundations import rests_on
 from bayes_ipbw.outcomes import outputs
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.report import paper
@@ -64,9 +65,11 @@ def test_what_only_repeats_its_prior_is_marked(result):
 def test_the_references_are_those_of_the_run(result):
     def cited(star=result.star, **changes):
         run = replace(result.run, star=star, settings=replace(result.settings, **changes))
-        return {work.key for work in paper.works(ipbw.Result(result.record, run))}
+        record = replace(result.record, rests_on=rests_on(star.pulsator, run.settings))
+        return {work.key for work in paper.works(ipbw.Result(record, run))}
 
-    assert cited() - cited(model="paper") == {"Clementini2023", "Gaia2023", "Neeley2017"}
+    scale = {"Gaia2023", "Pietrzynski2019"}
+    assert cited() - cited(model="paper") == {"Clementini2023", "Neeley2017", *scale}
     assert cited() ^ cited(grid=load_atmospheres("mist")) == {"Castelli2003", "Choi2016"}
     guessed = ipbw.read_star(EXAMPLE, period=0.55, bands="B,V")
     assert cited(guessed) - cited() == {"Jurcsik1996"}

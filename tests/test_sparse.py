@@ -125,7 +125,7 @@ def test_sparse_points_of_other_years_carry_the_error_of_the_ephemeris(simulated
         infrared = ipbw.simulate(seed=1, points=4, bands="Ks").table
         infrared["hjd"] += later * KNOWN["period"]
         star = ipbw.read_star(vstack([simulated.table, infrared]), **KNOWN)
-        return star.band_slip("Ks"), ipbw.log_posterior(star).systematics.sources
+        return star.sparse["Ks"].slip, ipbw.log_posterior(star).systematics.sources
 
     assert errors(0)[0] == 0
     assert "ephemeris" not in errors(0)[1]

@@ -203,7 +203,8 @@ def test_a_stored_fit_can_be_redone(folder):
     if folder == "format1/fit":
         assert now["settings"]["calibration"]["stars"] == 6
     else:  # The error budget has no Monte Carlo noise.
-        assert now["error_budget"] == pytest.approx(was["error_budget"], rel=0.1, abs=1e-3)
+        for source, part in was["error_budget"].items():  # A part under 0.001% is not listed.
+            assert now["error_budget"].get(source, 0) == pytest.approx(part, rel=0.1, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -15,17 +15,23 @@ STORED = ROOT / "tests" / "stored"
 
 RARE = {
     "BandSummary": "observers",
-    "CatalogueRow": "has_report",
+    "BatchSummary": "rests_on",
+    "CatalogueRow": "has_report rests_on",
     "Change": "in_gap",
     "Clump": "distance stars",
     "LearnedTerm": "prior_mean prior_sd mean sd",
+    "Measured": "value error shared prior_dominated",
     "Member": "clump",
     "ModulationSummary": "stretch",
     "Observer": "offset points",
-    "PopulationSummary": "clumps",
+    "PoolSummary": "warnings rests_on versions quantity model mean spread slope period shared_error stars skipped",
+    "PooledStar": "name type period value error",
+    "PopulationSummary": "rests_on clumps",
+    "Score": "sigma",
+    "StarRecord": "quantities rests_on",
     "StarSummary": "period_err labels",
     "Stored": "whole",
-    "ValidationSummary": "systems",
+    "ValidationSummary": "rests_on systems",
 }
 """Fields that no frozen file fills. Add a new one, but rename none."""
 

@@ -21,6 +21,7 @@ TABLES = {
     "coverage": "ranks:coverage_tables",
     "classes": "held_out:classes_tables",
     "systems": "held_out:systems_tables",
+    "bands": "bands:bands_tables",
     "velocities": "velocities:velocities_tables",
     "sensitivity": "field_stars:sensitivity_tables",
     "independent": "field_stars:independent_tables",
@@ -71,6 +72,14 @@ def _known_distances(commands: Commands) -> None:
     systems.add_argument("--means", required=True, help="mean magnitudes of the field stars")
     systems.add_argument("--cut", action="append", default=[], metavar="LIST:COLUMN:LIMIT")
     systems.add_argument("--pair", action="append", required=True, help="such as sdss_g,sdss_r")
+
+    bands = commands.add_parser("bands", help="distances from chosen bands, against parallaxes")
+    bands.add_argument("stars", help="a list with parallaxes, and perhaps rv_file")
+    bands.add_argument("--type", default="rrab", help="the class to test (rrab)")
+    text = "all; or V,Ks; or V,Ks:1100 for the points within so many days of the last band's"
+    bands.add_argument("--bands", action="append", required=True, help=text)
+    text = "leave out parallaxes with a larger fractional error (0.05)"
+    bands.add_argument("--parallax-error", type=float, default=0.05, help=text)
 
     velocities = commands.add_parser("velocities", help="distances and p from velocities")
     velocities.add_argument("stars", help="a list with parallaxes, ruwe and rv_file")

@@ -50,10 +50,8 @@ def held_out(model: StarModel, settings: Settings | None = None) -> Settings:
 
 def fit_bands(star: Star, settings: Settings, bands: tuple[str, ...] = ()) -> Fit:
     """Fit a star without its mean magnitudes, or else in just these bands."""
-    kept = bands or tuple(star.curves)
-    curves = {band: curve for band, curve in star.curves.items() if band in kept}
-    sparse = {b: own for b, own in star.sparse.items() if b in kept or not (bands or own.is_mean)}
-    model = build_star_model(replace(star, curves=curves, sparse=sparse), settings)
+    phased = (*star.curves, *(band for band, own in star.sparse.items() if not own.is_mean))
+    model = build_star_model(star.in_bands(bands or phased), settings)
     return infer(model, settings, "gaussian")
 
 

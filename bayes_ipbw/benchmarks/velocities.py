@@ -1,93 +1,124 @@
-"""``velocities``: Baade-Wesselink distances of stars, and one star's projection factor."""
+"""``velocities``: what measured velocities and diameters give, for distances and for p."""
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks.held_out import held_out
+from bayes_ipbw.benchmarks import bands
+from bayes_ipbw.benchmarks.held_out import held_out, parameter
 from bayes_ipbw.calibration import scores
-from bayes_ipbw.calibration.calibrators import Calibrator
+from bayes_ipbw.calibration.calibrators import Calibrator, read_classes, with_distances
 from bayes_ipbw.fitting import demo_star
 from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.options import resolve
+from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.model.terms.diameters import Diameters
+from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.report.blocks import Table
-from bayes_ipbw.results.many_stars import Score
 from bayes_ipbw.results.wording import median_and_errors
 from bayes_ipbw.support.messages import InputError
-from bayes_ipbw.survey.listed import Choices, ReferenceDistance, listed_parallax
+from bayes_ipbw.survey.listed import Choices, listed_parallax
 
-BANDS = "V,Ks"
 PARALLAX_SIGMA, HIGHEST_RUWE = 10.0, 1.4
+FEWEST_DIAMETERS = 5
 _REPEATS = 3
 
 
 def velocities_tables(
     stars: str, diameters: str, star: str, distance: float, **options: Any
 ) -> Iterator[Table]:
-    """Score a list against its parallaxes; then fit one ``star`` of it at a ``distance`` in pc."""
+    """Test a list's stars in V and K; then fit one ``star`` of it at a ``distance`` in pc."""
     entries = read_star_list(stars)
     if not (chosen := [entry for entry in entries if entry.name == star and entry.velocities]):
         raise InputError(f"The list has no star called {star} with an rv_file.")
-    yield from _distances(entries, options)
+    choices = Choices.of({"bands": "V,Ks", "mass_prior": False, **options})
+    classes, _ = read_classes(stars, choices, wanted=lambda entry: bool(entry.velocities))
+    commonest = next(iter(classes.values()))
+    good = [known for known in commonest if _is_good(known.entry)]
+    yield _distances(good, choices.settings)
+    yield _p_factors(good, choices.settings)
+    yield _binaries(commonest, choices.settings)
+    yield _diameters(commonest, diameters, choices.settings)
     yield _projection(chosen[0], diameters, distance, options)
 
 
-def _truth(entry: StarEntry) -> ReferenceDistance | None:
-    """Return the parallax less its zero point, if it is a good one."""
-    if entry.parallax_err is None or not entry.extra.get("ruwe"):
-        return None
-    if (parallax := listed_parallax(entry)) is None:
-        return None
-    good = parallax > PARALLAX_SIGMA * entry.parallax_err
-    good &= float(entry.extra["ruwe"]) < HIGHEST_RUWE
-    return ReferenceDistance(parallax, entry.parallax_err, True) if good else None
+def _is_good(entry: StarEntry) -> bool:
+    """Tell whether a star's parallax can test a distance."""
+    if not (entry.parallax_err and entry.extra.get("ruwe")):
+        return False
+    precise = (listed_parallax(entry) or 0) > PARALLAX_SIGMA * entry.parallax_err
+    return precise and float(entry.extra["ruwe"]) < HIGHEST_RUWE
 
 
-def _row(title: str, scored: list[Score]) -> list[str]:
-    found = scores.overall(scored)
-    median = np.median([score.offset for score in scored])
-    spreads = (f"{x:.1%}" for x in (found.robust_scatter, found.rms, found.median_half_width))
-    inside = (f"{count / found.stars:.0%}" for count in (found.inside_68, found.inside_95))
-    return [title, str(found.stars), f"{median:+.1%}", *spreads, *inside]
-
-
-def _distances(entries: list[StarEntry], options: dict[str, Any]) -> Iterator[Table]:
-    choices = Choices.of({"bands": BANDS, "mass_prior": False, **options})
-    fits: dict[str, dict[str, Score]] = {"measured velocities": {}, "the template alone": {}}
-    stars, refused = [], []
-    for entry in entries:
-        if not entry.velocities or not (truth := _truth(entry)):
-            continue
-        try:
-            model = build_star_model(choices.star(entry), choices.settings)
-            alone = held_out(model, choices.settings)
-            like = model.star.points.photometry if model.star.points else None
-            both = resolve(alone, {"velocities": entry.velocities}, entry.name, like), alone
-            found = [scores.score_fit(infer(model, own, "gaussian"), truth) for own in both]
-        except InputError as error:
-            refused.append([entry.name, str(error)])
-            continue
-        stars.append(Calibrator(entry, model, truth, "", None, True))
-        for by_star, score in zip(fits.values(), found, strict=True):
-            by_star[entry.name] = score
+def _distances(stars: list[Calibrator], settings: Settings) -> Table:
     if not stars:
         raise InputError("No star has a good parallax, a ruwe, an rv_file and both V and K.")
-    rows = [_row(title, list(by_star.values())) for title, by_star in fits.items()]
+    empirical = resolve(settings, {"surface_brightness": "kervella2004", "model": "paper"})
+    remade = [replace(known, model=build_star_model(known.star, empirical)) for known in stars]
+    measured = bands.score(stars, settings)
+    scored = {
+        "measured velocities": measured,
+        "the template alone": bands.score([replace(k, velocities=None) for k in stars], settings),
+        "paper's model, Kervella et al. (2004)": bands.score(remade, empirical),
+    }
     if relation := scores.score_baseline(stars, "period_wesenheit"):
-        compared = [fits["measured velocities"][name] for name in relation]
-        rows.append(_row("measured velocities, with a K curve", compared))
-        rows.append(_row("period-Wesenheit, the same stars", list(relation.values())))
-    header = ["method", "stars", "median", "robust scatter", "rms", "error", "in 68%", "in 95%"]
-    title = f"V and K with no prior on mass, {choices.settings.model} model, against parallaxes"
-    yield Table(header, rows, title)
-    if refused:
-        yield Table(["star", "why it has no fit"], refused, wordy=(1,))
+        compared = [known for known in stars if known.name in relation]
+        scored["measured velocities, with a K curve"] = {k: measured[k] for k in compared}
+        scored["period-Wesenheit, the same stars"] = {k: relation[k.name] for k in compared}
+    rows = [[title, *bands.cells(own)] for title, own in scored.items()]
+    title = f"V and K with no prior on mass, {settings.model} model, against parallaxes"
+    return Table(["method", *bands.HEADER], rows, title)
+
+
+def _p_factors(stars: list[Calibrator], settings: Settings) -> Table:
+    """Give each star its parallax, and hold its p against the others' mean."""
+    found = []
+    for known, truth in with_distances(stars).items():
+        own = replace(
+            held_out(known.model, settings), parallax=truth.parallax, parallax_err=truth.error
+        )
+        fit = infer(known.model, known.with_velocities(own), "gaussian")
+        found.append(parameter(fit, "p_factor"))
+    values, errors = np.transpose(found)
+    away = abs(values - np.average(values, weights=errors**-2)) / errors
+    row = [str(len(values)), f"{np.median(values):.2f}", f"{np.median(errors):.3f}"]
+    row += [f"{np.mean(away < sigma):.0%}" for sigma in (1, 2)]
+    header = ["stars", "median", "median error", "within 1σ of the mean", "within 2σ"]
+    return Table(header, [row], "The projection factor of one star, given its parallax")
+
+
+def _binaries(stars: list[Calibrator], settings: Settings) -> Table:
+    marks: dict[str, list[bool]] = {}
+    for known in stars:
+        fit = infer(known.model, known.with_velocities(settings), "gaussian")
+        marked = any(notice.code == "binary-velocities" for notice in fit.warnings)
+        marks.setdefault(known.entry.extra.get("binary_note") or "0", []).append(marked)
+    rows = [[note, str(len(own)), str(sum(own))] for note, own in sorted(marks.items())]
+    return Table(["binary_note", "stars", "marked"], rows, "The warning binary-velocities")
+
+
+def _diameters(stars: list[Calibrator], table: str, settings: Settings) -> Table:
+    """Hold measured diameters against those of a fit that has not seen them."""
+    rows = []
+    for known in stars:
+        if int(known.entry.extra.get("n_diam") or 0) >= FEWEST_DIAMETERS and known.star.points:
+            own = known.with_velocities(held_out(known.model, settings))
+            like, best = known.star.points.photometry, infer(known.model, own, "gaussian").estimates
+            data = resolve(own, {"diameters": table}, known.name, like).observations["diameters"]
+            term = Diameters(known.model, own, data)
+            mean = relations.angular_diameter(*np.array([best["radius"][0], best["distance"][0]]))
+            swing = harmonics.evaluate(term.swing, term.phase + term.best_shift)
+            ratio = np.median((mean + swing) / term.value)
+            rows.append([known.name, str(term.size), f"{mean:.3f}", f"{ratio - 1:+.1%}"])
+    header = ["star", "diameters", "mean, mas", "predicted over measured"]
+    return Table(header, rows, "Angular diameters, from V, K and velocities")
 
 
 def _timed(star: Star, **options: Any) -> tuple[Any, float]:

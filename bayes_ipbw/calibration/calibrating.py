@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -25,19 +26,29 @@ from bayes_ipbw.model.calibration import (
     Provenance,
     Reference,
     WesenheitRelation,
+    shipped_calibration,
 )
 from bayes_ipbw.model.departures import SHARED
 from bayes_ipbw.model.effects import shared_priors
 from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm
+from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
-from bayes_ipbw.survey.workers import progress_bar
 
 MOST_SAMPLED = 40
 """Stars on which the bias of the paper's model is measured."""
+
+_MOST_STEPS = 500  # Where importance sampling fails, a rough median will do.
+
+TESTED_BANDS = (
+    *(("B", "V"), ("V", "I"), ("B", "V", "I"), ("V", "Ks"), ("V", "irac_1")),
+    ("gaia_bp", "gaia_g", "gaia_rp"),
+)
+"""That bias depends on the bands, and is measured in each of these that enough stars have."""
 
 
 @single_threaded()
@@ -57,10 +68,14 @@ def calibrate(
     learned = fit.calibration(subsets=SUBSETS)
     anchors = with_distances([star for star in fit.stars if star.anchor])
     quoted = {star: truth for star, truth in anchors.items() if truth.measured} or anchors
+    tested = {k: truth for k, truth in with_distances(fit.stars).items() if truth.measured}
+    by_bands = (_paper_bias(tested or anchors, own, choices.settings) for own in TESTED_BANDS)
     reference = Reference(
-        _paper_bias(quoted, choices.settings, progress),
+        _paper_bias(quoted, (), choices.settings),
         _wesenheit(list(quoted)),
         skipped | fit.skipped,
+        tuple(filter(None, by_bands)),
+        _anchors(anchors),
     )
     seed = choices.settings.seed or 0
     provenance = Provenance(_command(stars, options), seed, input_checksum(stars, choices))
@@ -90,18 +105,33 @@ def _as_typed(value: Any) -> str:
     return str(value) if isinstance(value, Real) else f"<{type(value).__name__}>"
 
 
+def _anchors(stars: dict[Calibrator, ReferenceDistance]) -> tuple[str, ...]:
+    """Return the words for the distances that set the scale, with those of the class's kin."""
+    named = {
+        "gaia" if truth.measured else (k.population or "").lower() for k, truth in stars.items()
+    }
+    words = {word if word in ("gaia", "lmc") else "known_distances" for word in named}
+    if (kin := next(iter(stars)).star.pulsator.kin) and (lent := shipped_calibration(kin.pulsator)):
+        words |= {*lent.reference.anchors}
+    return tuple(sorted(words))
+
+
 def _paper_bias(
-    stars: dict[Calibrator, ReferenceDistance], settings: Settings, progress: bool
-) -> PaperBias:
-    offsets, some = [], list(stars)[:: 1 + len(stars) // MOST_SAMPLED]
-    with progress_bar(len(some), progress, "bias of the paper's model") as bar:
-        for known in some:
-            seed = star_seed(settings.seed or 0, known.name)
-            fit = infer(known.model, replace(settings.as_paper_model(), seed=seed), "importance")
-            offsets.append(np.log(fit.marginals["distance"].median / stars[known].distance))
-            bar.update()
+    stars: dict[Calibrator, ReferenceDistance], bands: tuple[str, ...], settings: Settings
+) -> PaperBias | None:
+    """Measure it in some bands, or else in all that each star has."""
+    having, offsets = [known for known in stars if {*bands} <= {*known.star.curves}], []
+    for known in having[:: 1 + len(having) // MOST_SAMPLED]:
+        own = replace(settings.as_paper_model(), seed=star_seed(settings.seed or 0, known.name))
+        own = replace(own, max_steps=_MOST_STEPS)
+        with suppress(InputError):  # Fewer bands may put its colour off the grid.
+            model = build_star_model(known.star.in_bands(bands), own) if bands else known.model
+            distance = infer(model, own, "importance").marginals["distance"].median
+            offsets.append(np.log(distance / stars[known].distance))
+    if len(offsets) < FEWEST_STARS:
+        return None
     bias, rms = float(np.mean(offsets)), float(np.sqrt(np.mean(np.square(offsets))))
-    return PaperBias(len(some), round(bias, 4), round(rms, 4))
+    return PaperBias(len(offsets), round(bias, 4), round(rms, 4), bands)
 
 
 def _wesenheit(stars: list[Calibrator]) -> WesenheitRelation | None:

@@ -11,14 +11,21 @@ from typing import Any
 
 from bayes_ipbw.io.sheet import is_table
 from bayes_ipbw.io.sources import BAND_PREFIX
-from bayes_ipbw.io.starlist import StarEntry
+from bayes_ipbw.io.starlist import GAIA_SERIES, StarEntry
 from bayes_ipbw.io.text import key
 from bayes_ipbw.lightcurves.star import Star
+from bayes_ipbw.model.settings import Measurements, Settings
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.pulsators.choice import rules_out
 from bayes_ipbw.support.files import PathLike
 from bayes_ipbw.support.messages import InputError
-from bayes_ipbw.survey.listed import Choices, ReferenceDistance, listed_parallax, listed_stars
+from bayes_ipbw.survey.listed import (
+    Choices,
+    ReferenceDistance,
+    listed_parallax,
+    listed_stars,
+    listed_velocities,
+)
 from bayes_ipbw.survey.workers import map_stars
 
 _ANCHORS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -39,6 +46,10 @@ class Calibrator:
     survey: str
     population: str | None
     anchor: bool
+    velocities: Measurements | None = None
+
+    def with_velocities(self, settings: Settings) -> Settings:
+        return replace(settings, velocities=self.velocities)
 
     @property
     def star(self) -> Star:
@@ -86,7 +97,7 @@ def read_classes(
         try:
             if isinstance(star, Exception):
                 raise InputError(str(star))
-            stars.append(_calibrator(entry, replace(star, name=name), title, choices))
+            stars.append(as_calibrator(entry, replace(star, name=name), title, choices))
         except InputError as error:
             skipped[name] = _without_folders(str(error), entry)
     if not stars:
@@ -120,6 +131,8 @@ def each_list(lists: Any) -> list[Any]:
 def _paths(entry: StarEntry) -> Iterator[str]:
     for source in entry.sources:
         yield prefixed[2] if (prefixed := BAND_PREFIX.fullmatch(source)) else source
+    if entry.velocities:
+        yield str(entry.velocities)
 
 
 def _without_folders(message: str, entry: StarEntry) -> str:
@@ -136,6 +149,7 @@ def input_checksum(lists: Any, choices: Choices) -> str:
             name,
             [getattr(entry, column) for column in _HASHED_NUMBERS],
             [entry.extra.get(column, "") for column in _HASHED_LABELS],
+            [cell for heading, cell in entry.extra.items() if heading.startswith(GAIA_SERIES)],
             files_checksum(map(Path, _paths(entry))),
             choices.means.of(entry.name, alone=False) if choices.means else {},
         ]
@@ -159,7 +173,7 @@ def files_checksum(paths: Iterable[Path]) -> str:
     return digest.hexdigest()
 
 
-def _calibrator(entry: StarEntry, star: Star, title: str, choices: Choices) -> Calibrator:
+def as_calibrator(entry: StarEntry, star: Star, title: str, choices: Choices) -> Calibrator:
     cells = {key(heading): text.strip() for heading, text in entry.extra.items()}
     if (anchor := _ANCHORS.get(cells.get("anchor", "").lower().removesuffix(".0"))) is None:
         raise InputError(f"Its anchor must be 0 or 1, not {cells['anchor']}.")
@@ -173,7 +187,8 @@ def _calibrator(entry: StarEntry, star: Star, title: str, choices: Choices) -> C
     if not star.pulsator.is_calibrated:  # The first calibration of a class is being made.
         settings = settings.as_paper_model()
     model = build_star_model(star, settings)
-    return Calibrator(entry, model, truth, survey, population, anchor)
+    velocities = listed_velocities(entry, star.points.photometry if star.points else None)
+    return Calibrator(entry, model, truth, survey, population, anchor, velocities)
 
 
 def with_distances(stars: list[Calibrator]) -> dict[Calibrator, ReferenceDistance]:

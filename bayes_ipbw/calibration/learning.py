@@ -13,7 +13,7 @@ from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.linearise import OUTLIER_TAIL, linearise
 from bayes_ipbw.model.calibration import Calibration, Relearned, SeenStar, shipped_calibration
 from bayes_ipbw.model.departures import PAPER_SCALES, SOURCES, DiscrepancyScales
-from bayes_ipbw.model.effects import COLOUR_TERMS, shared_priors
+from bayes_ipbw.model.effects import shared_priors
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.systematics import atmosphere_choices
 from bayes_ipbw.pulsators import Pulsator
@@ -40,7 +40,9 @@ EXPECTED_SCALES = DiscrepancyScales(
     temperature=0.003,
     horizontal=0.003,
     colour_term=0.005,
-    survey_shape=0.005,
+    survey_curve=0.003,
+    rising=0.003,
+    projection=0.03,
     population_mass=0.01,
     population_teff=0.003,
 )
@@ -186,10 +188,11 @@ def _with_kin(
     """
     assert pulsator.kin is not None
     names = [
-        n for n in kin.effects if n in (*_KIN_OFFSETS, "extinction") or n.startswith("passband ")
+        n
+        for n in kin.effects
+        if n in (*_KIN_OFFSETS, "colours", "extinction") or n.startswith("passband ")
     ]
     terms = [(n, i) for n in names if n in found.spans for i in range(kin.effects[n])]
-    terms += [("curves", index) for index in COLOUR_TERMS]
     terms += [(_SLOPES, 0), (_SLOPES, kin.effects[_SLOPES] - 1)]  # on log P and on [Fe/H]
     ours, theirs = ([of.spans[n].start + i for n, i in terms] for of in (found, kin))
 
@@ -221,6 +224,8 @@ def _only_luminosity(found: reml.Solution, pulsator: Pulsator, corrected: bool) 
     Parallaxes that are ``corrected`` for their zero point define the scale. A further offset would
     show only as a trend with distance, as does a cut on the parallax over its error, and any fault
     that goes with reddening or [Fe/H]. So that is not learned either, and keeps its error.
+
+    Nor is p, where no velocities have tested the template: only their product is measured.
     """
     equation = pulsator.equation
     on_log_distance = {
@@ -228,14 +233,15 @@ def _only_luminosity(found: reml.Solution, pulsator: Pulsator, corrected: bool) 
         "pulsation_offset": -1 / equation.radius,
         "teff_offset": 2 - equation.teff / equation.radius,
         "bc_offset": 0.2,
-        "p_factor": 0.0,
     }
     where = [found.spans[name].start for name in on_log_distance]
     centre, sd = np.transpose([shared_priors(pulsator)[name] for name in on_log_distance])
     unmeasured = linalg.null_space([sd * list(on_log_distance.values())]).T / sd  # standard normal
-    if corrected:
-        where, centre = [*where, found.spans["parallax_offset"].start], np.append(centre, 0.0)
-        unmeasured = linalg.block_diag(unmeasured, 1 / CORRECTED_PARALLAX_ERR)
+    kept = {"parallax_offset": (0.0, CORRECTED_PARALLAX_ERR)} if corrected else {}
+    kept |= {} if pulsator.has_tested_template else {"p_factor": pulsator.p_factor}
+    for name, (value, width) in kept.items():
+        where, centre = [*where, found.spans[name].start], np.append(centre, value)
+        unmeasured = linalg.block_diag(unmeasured, 1 / width)
     shared = found.covariance[:, where] @ unmeasured.T
     gain = shared @ np.linalg.inv(unmeasured @ shared[where])
     mean = found.mean + gain @ unmeasured @ (centre - found.mean[where])

@@ -14,11 +14,11 @@ from scipy import linalg
 from bayes_ipbw.calibration.calibrators import Calibrator
 from bayes_ipbw.calibration.reml import EffectPrior, LinearStar
 from bayes_ipbw.model import effects
-from bayes_ipbw.model.departures import SOURCES, picking
-from bayes_ipbw.model.effects import Effect, unit_roots
+from bayes_ipbw.model.departures import SOURCES, Effect, picking
+from bayes_ipbw.model.effects import unit_roots
 from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.systematics import template_root
+from bayes_ipbw.model.systematics import phase_errors, template_root
 from bayes_ipbw.physics import relations
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.support.arrays import Array
@@ -35,7 +35,7 @@ POPULATION_FEH_ERR = 0.15
 
 _ANYWHERE = (1e4, 3.0)  # pc, and the width in ln d: the prior of a distance that is no anchor
 _FLAT = ("log_distance", "log_radius", "log_teff")
-"""Their broad priors are left out: a thousand of them would set the scale."""
+"""Their broad priors are left out, as is an unknown reddening's: a thousand would set the scale."""
 
 _LOOSER = 30.0
 """On the prior of the T_eff harmonics, which says where a fit may go and not where stars lie."""
@@ -43,7 +43,7 @@ _LOOSER = 30.0
 
 def linearise(known: Calibrator, settings: Settings) -> LinearStar:
     """Return a star under the calibration in ``settings``, which must be blank, or the paper's."""
-    rows = _Rows(LogPosterior(known.model, settings))
+    rows = _Rows(LogPosterior(known.model, known.with_velocities(settings)))
     if not (calibration := settings.calibration_for(known.star.pulsator)):
         return rows.projected([Effect("nothing", rows.unit[:, :0])], slopes_of=())
 
@@ -84,9 +84,11 @@ class _Rows:
         stacked = posterior.misfit_and_slopes(optimum.point)
         misfit, misfit_slopes = stacked[0], stacked[1:].T * optimum.slopes
         self._joint = slice(likelihood.joint)  # the rows that the systematics move
-        misfit[self._joint] += likelihood.offset
+        # Of the systematics' mean, only the star's own part is no effect to be learned.
+        misfit[self._joint] += likelihood.offset - likelihood.loading @ phase_errors(self.model)[0]
 
-        self._with_prior = np.setdiff1d(np.flatnonzero(space.has_own_prior), space.indices(*_FLAT))
+        flat = _FLAT + ("ebv",) * (not posterior.settings.knows_reddening(self.model.star))
+        self._with_prior = np.setdiff1d(np.flatnonzero(space.has_own_prior), space.indices(*flat))
         self._first_prior = len(misfit)
         self._parallax = self._first_prior + len(self._with_prior)
         self._membership = self._parallax + 1
@@ -115,10 +117,12 @@ class _Rows:
         return picking(term, len(self.model.forward.bands))[0]
 
     def add_fixed_errors(self) -> None:
-        """Add the errors that no calibration learns: the template's, and the grid's shapes."""
+        """Add the errors that no calibration learns: the template's, the grid's, the phases'."""
         template = self.loading @ template_root(self.model, self.posterior.settings)
         self.rest += template @ template.T
-        self.rest[self._joint, self._joint] += self.posterior.likelihood.sources["grid_shape"]
+        sources = self.posterior.likelihood.sources
+        for name in sources.keys() & {"grid_shape", "ephemeris"}:
+            self.rest[self._joint, self._joint] += sources[name]
 
     def add_parallax(self, truth: ReferenceDistance) -> None:
         """Tie the star to a known distance. Only a measured parallax has Gaia's zero point."""

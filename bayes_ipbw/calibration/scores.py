@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayes_ipbw.calibration.calibrators import Calibrator, with_distances
 from bayes_ipbw.model.starting_curve import reliable_bands
@@ -17,10 +17,11 @@ from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.pipeline.fit import Fit
-from bayes_ipbw.populations.distance import SHARED_SOURCES
 from bayes_ipbw.results.many_stars import MethodScore, PairedDifference, Score, SystemScore
+from bayes_ipbw.results.one_star import Interval
 from bayes_ipbw.support.arrays import Array, robust_scatter
 from bayes_ipbw.survey.listed import ReferenceDistance
+from bayes_ipbw.survey.records import SHARED_SOURCES
 
 FEWEST_FOR_A_RELATION = 6
 
@@ -32,14 +33,22 @@ def _score(middle: float, low: float, high: float, below: float, truth: Referenc
     """``below`` is the chance of a distance below the true one, given both errors."""
     offset, half_width = np.log([middle / truth.distance, np.sqrt(high / low)]).tolist()
     inside = bool(0.16 <= below <= 0.84), bool(0.025 <= below <= 0.975)
-    return Score(middle, low, high, offset, half_width, *inside)
+    return Score(
+        middle,
+        low,
+        high,
+        offset,
+        half_width,
+        *inside,
+        sigma=-float(ndtri(np.clip(below, 1e-15, 1 - 1e-15))),
+    )
 
 
-def score_draws(distance: Array, truth: ReferenceDistance) -> Score:
+def score_draws(distance: Array, truth: ReferenceDistance, weights: Array | None = None) -> Score:
     """Score a posterior. Its intervals are convolved with the error of the parallax."""
-    middle, low, high = np.percentile(distance, [50, 16, 84]).tolist()
-    below = ndtr((1000 / distance - truth.parallax) / truth.error).mean()
-    return _score(middle, low, high, below, truth)
+    found = Interval.of(distance, "pc", weights)
+    below = np.average(ndtr((1000 / distance - truth.parallax) / truth.error), weights=weights)
+    return _score(found.median, found.low, found.high, float(below), truth)
 
 
 def score_gaussian(middle: float, width: float, truth: ReferenceDistance) -> Score:
@@ -50,15 +59,16 @@ def score_gaussian(middle: float, width: float, truth: ReferenceDistance) -> Sco
 
 
 def score_fit(fit: Fit, truth: ReferenceDistance) -> Score:
-    """Score a fit by emcee, or else its Gaussian at the optimum."""
+    """Score a fit by its draws, or else by its Gaussian at the optimum."""
     names = ("radius", "mass", "teff")
-    if fit.method == "emcee" and (chains := fit.draws.chains):
-        score = score_draws(fit.values["distance"], truth)
-        score = replace(score, converged=chains.converged)
-        radius, mass, teff = (float(np.median(fit.values[name])) for name in names)
-    else:
+    if fit.method == "gaussian":
         score = score_gaussian(*fit.estimates["distance"], truth)
         radius, mass, teff = (fit.estimates[name][0] for name in names)
+    else:
+        chains = fit.draws.chains
+        score = score_draws(fit.values["distance"], truth, None if chains else fit.draws.weights)
+        score = replace(score, converged=chains.converged if chains else None)
+        radius, mass, teff = (fit.marginals[name].median for name in names)
     return replace(score, radius=radius, mass=mass, teff=teff)
 
 

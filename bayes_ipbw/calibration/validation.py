@@ -209,7 +209,8 @@ def _trials(
     for known, truth in with_distances(stars).items():
         star = known.star
         settings = replace(choices.settings, seed=star_seed(choices.settings.seed, star.name))
-        fits = {"paper": (star, settings.as_paper_model())}
+        fits = {"paper": (star, known.with_velocities(settings.as_paper_model()))}
+        settings = known.with_velocities(settings)
         if settings.model == "calibrated":
             settings = replace(settings, calibration=calibrations.get(known, settings.calibration))
             fits["calibrated"] = star, settings
@@ -306,7 +307,7 @@ def _test_systems(
         for method, own in methods.items():
             scored, shared = {}, {}
             for known, truth in with_distances(members).items():
-                fit = infer(known.model, own, "gaussian")
+                fit = infer(known.model, known.with_velocities(own), "gaussian")
                 scored[known] = scores.score_fit(fit, truth)
                 shared[known] = scores.shared_error(fit)
                 found.stars.setdefault(known.name, {})[method] = scored[known]

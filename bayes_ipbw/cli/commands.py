@@ -144,6 +144,13 @@ def population(output: _Output, folder: str, seed: int | None = None, **options:
     return output.finish(outcome)
 
 
+def pool(output: _Output, folder: str, quantity: str, **options: Any) -> int:
+    outcome = ipbw.pool(folder, quantity, **options)
+    output.overwrite |= output.out is None
+    output.reserve(Path(folder) / f"pool.{quantity}")  # No star's folder has a dot.
+    return output.finish(outcome)
+
+
 def blazhko(output: _Output, files: list[str], **options: Any) -> int:
     star = _read(files, options, output.verbose)
     output.reserve(f"{folder_name(star.name)}-blazhko")

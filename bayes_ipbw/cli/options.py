@@ -33,22 +33,32 @@ def star(parser: Parser, listed: bool = False) -> None:
         group.add_argument("--name", metavar="TEXT", help="its name; picks it from a table of many")
 
 
-def physics(parser: Parser) -> None:
+def physics(parser: Parser, fitting: bool = True) -> None:
     """Add the choices that least squares and the posterior share."""
     group = parser.add_argument_group("physics")
-    number(group, "--p-factor", "P", "projection factor (the paper's 1.35, or the calibration's)")
+    number(
+        group,
+        "--p-factor",
+        "P",
+        "projection factor (the calibration's, or the class's published one)",
+    )
     group.add_argument("--template-file", metavar="FILE", help="a phase,velocity table for C and D")
     switch(group, "--free-colours", "fit the colour zero points")
     number(group, "--alpha", "X", "[alpha/Fe] of the atmospheres (0)")
     number(group, "--r-v", "R", "A_V / E(B-V) (3.1)")
     text = "atmospheres: ck2003 (default), mist or a file"
     group.add_argument("--grid", metavar="NAME", help=text)
+    text = "an empirical relation to colour: kervella2004, kervella2004_dwarfs or a file"
+    group.add_argument("--surface-brightness", metavar="NAME", help=text)
+    if fitting:
+        text = "phases from maximum light that say nothing of the radius"
+        group.add_argument("--exclude-phases", metavar="0.8:1.0", help=text)
 
 
 def model(parser: Parser) -> Any:
     """Add the choice of model and its priors."""
     group = parser.add_argument_group("model and priors")
-    text = "calibrated (default), or the paper's physics with nothing learned from parallaxes"
+    text = "calibrated (default), or the paper's physics with no calibration"
     group.add_argument("--model", choices=("calibrated", "paper"), help=text)
     text = "from the I curve, the fixed shape, or learned from Gaia's stars (the calibration's)"
     group.add_argument("--template", choices=("ic", "fixed", "learned"), help=text)

@@ -95,7 +95,7 @@ def _simulate(parser: options.Parser) -> None:
     number(group, "--velocity-points", "N", "radial velocities (0)", type=int)
     number(group, "--velocity-noise", "KM_S", "their error (1)")
     number(group, "--systemic-velocity", "KM_S", "(0)")
-    options.physics(parser)
+    options.physics(parser, fitting=False)
     options.model(parser)
     options.output(parser, "simulated", report=False, figures=False)
 
@@ -123,6 +123,13 @@ def _population(parser: options.Parser) -> None:
     options.output(parser, "DIR/population, which is renewed")
 
 
+def _pool(parser: options.Parser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the folder of a finished batch")
+    parser.add_argument("quantity", metavar="QUANTITY", help="such as p_factor or radius")
+    parser.add_argument("--type", metavar="CLASS", help="pool only the stars of this class")
+    options.output(parser, "DIR/pool.QUANTITY, which is renewed")
+
+
 def _blazhko(parser: options.Parser) -> None:
     _files(parser)
     group = parser.add_argument_group("the modulation")
@@ -148,7 +155,7 @@ def _validate(parser: options.Parser) -> None:
 
 def _calibrate(parser: options.Parser) -> None:
     _list(parser)
-    options.physics(parser)
+    options.physics(parser, fitting=False)
     options.model(parser)
     options.jobs(parser)
     options.output(parser, "calibration; or a file that ends in .json", report=False, figures=False)
@@ -163,6 +170,7 @@ _COMMANDS = {
     "simulate": ("light curves of a star with known parameters, and those parameters", _simulate),
     "batch": ("many stars, on local cores or a Dask cluster", _batch),
     "population": ("one distance for a cluster or galaxy, from a batch", _population),
+    "pool": ("the mean, true spread and period slope of a quantity, from a batch", _pool),
     "blazhko": ("parameters against modulation phase", _blazhko),
     "validate": ("distances and intervals against parallaxes or known distances", _validate),
     "calibrate": ("learn the correction to static atmospheres", _calibrate),

@@ -8,21 +8,15 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 
+from bayes_ipbw.io.infrared import SYSTEMS, ZERO_POINT_ERR
 from bayes_ipbw.io.options import ReadOptions
 from bayes_ipbw.io.text import key, listing, squeeze
 from bayes_ipbw.physics.passbands import PASSBANDS, list_bands
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
-ZERO_POINT_ERR = {"J": 0.05, "H": 0.03, "Ks": 0.03}
-"""mag, on each band's mean, where JHK of an older system are read as 2MASS's.
-
-Carpenter's (2001) relations for CIT, as revised for the all-sky release, move J by up to 0.03, H by
-0.015 and K by 0.02 at J−K = 0.3 to 1. The rest allows for the other two systems.
-"""
-
 _OLDER_SPELLINGS = {
     spelling: (band, system)
-    for system in ("saao", "cit", "bircam")
+    for system in SYSTEMS
     for letter, band in (("j", "J"), ("h", "H"), ("k", "Ks"))
     for spelling in (letter + system, system + letter)
 }
@@ -385,7 +379,7 @@ class BandNames:
             errors = ", ".join(f"{error:g} mag in {band}" for band, error in ZERO_POINT_ERR.items())
             yield warn(
                 "infrared-system",
-                f"Took {listing(older, 9)} for 2MASS's bands, with no transformation. "
+                f"Transformed {listing(older, 9)} to 2MASS's bands. "
                 f"The zero points get a further error of {errors}.",
             )
 

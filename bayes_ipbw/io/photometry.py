@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bayes_ipbw.io.bands import BandNames, is_common, older_system
 from bayes_ipbw.io.columns import Series
+from bayes_ipbw.io.infrared import to_2mass
 from bayes_ipbw.io.options import ReadOptions
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sheet import check_rows
@@ -92,6 +93,11 @@ def join(opened: Iterable[CurveTable], options: ReadOptions, bands: BandNames) -
         older_system=bool(bands.older_labels(chosen)),
         timing=timing.with_series(series),
     )
+    if bands.older_labels(chosen):
+        systems = np.concatenate([run.system for run in runs])
+        names = np.array(bands.known)[everything.band]
+        mag = to_2mass(everything.time, names, everything.mag, systems)
+        everything = replace(everything, mag=mag)
     points = everything.select(np.isin(everything.band, [bands.known.index(b) for b in chosen]))
     _refuse_constant(points)
     log = [line for sieve in sieves for line in sieve.log()]
@@ -187,6 +193,7 @@ class _Run:
     mag: Array
     err: Array
     observer: NDArray[np.int32]
+    system: NDArray[np.str_]  # the older infrared system, if any
 
 
 class _Sieve:
@@ -337,7 +344,7 @@ class _Sieve:
         self._count_foreign(labels, codes[keep & (band < 0)])
         last = {"without a time": np.isnan(time), "without a magnitude": np.isnan(values.mag)}
         keep = self.table.sifted(keep & (band >= 0), values.rejects | last)
-        mag, observer = values.mag.copy(), self._observer.copy()
+        mag, observer, systems = values.mag.copy(), self._observer.copy(), [""] * len(labels)
         for code in np.flatnonzero(np.bincount(codes[keep])):
             label, rows = labels[code], keep & (codes == code)
             self._screen(series, values, (str(meanings[label]), label), rows, mag)
@@ -347,6 +354,7 @@ class _Sieve:
             if label in self._renamed:
                 self.mapped[label] = str(meanings[label])
             elif system := older_system(label):  # Each system has its own zero point.
+                systems[code] = system
                 observer[rows] += len(self.observers)
                 self.observers = [*self.observers, *(f"{name} {system}" for name in self._named)]
         if not (keep := keep & ~np.isnan(mag)).any():
@@ -367,7 +375,8 @@ class _Sieve:
                 "coarse to phase a pulsation. Single precision does that to Julian dates; export "
                 "them again in double precision, with five decimals."
             )
-        self.runs.append(_Run(times, series.phased, band[keep], mag[keep], err, observer[keep]))
+        columns = band[keep], mag[keep], err, observer[keep], np.array(systems)[codes[keep]]
+        self.runs.append(_Run(times, series.phased, *columns))
 
     def _count_foreign(self, labels: list[str], codes: NDArray[np.int32]) -> None:
         """Count the points whose labels are of no known band, and keep any advice on them."""

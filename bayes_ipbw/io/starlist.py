@@ -10,8 +10,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bayes_ipbw.io.bands import BandNames
+import numpy as np
+
+from bayes_ipbw.io.bands import BandNames, older_system
 from bayes_ipbw.io.formats import load_sheet
+from bayes_ipbw.io.infrared import to_2mass
 from bayes_ipbw.io.options import ReadOptions
 from bayes_ipbw.io.sheet import STAR_COLUMNS, is_table
 from bayes_ipbw.io.sources import BAND_PREFIX
@@ -65,6 +68,9 @@ _MEANS = {
     **_with_error("mean_mag", "mean", "mag", "magnitude"),
 }
 _MEANS["mean_mag_err"] += ("err", "error", "sigma", "uncertainty")
+
+GAIA_SERIES = "fund_freq1_harmonic_ampl"
+"""How the columns begin that make a row of Gaia's ``vari_rrlyrae`` its own light curves."""
 
 Means = dict[str, tuple[float, float]]
 """Each band's magnitude and its error, which is NaN if none is stated."""
@@ -157,6 +163,8 @@ class _StarList(_List):
         names = [split_unit(heading)[0] for heading in sheet.headings]
         if "P" in names:  # A small p is the projection factor.
             self.columns.setdefault("period", names.index("P"))
+        if sheet.find([f"{GAIA_SERIES}_g"]) is not None:
+            self._take_as_gaias()
         if "name" not in self.columns:
             raise InputError(
                 f"{sheet.source} has no name column: {sheet.titles()}. "
@@ -171,9 +179,14 @@ class _StarList(_List):
         }
         self._notices = tuple(self._warnings())
 
+    def _take_as_gaias(self) -> None:
+        """Gaia's ``metallicity`` is an estimate from the same curves, so it is no [Fe/H]."""
+        if "feh" in self.columns and self.sheet.keys[self.columns["feh"]] == "metallicity":
+            self.columns = {role: at for role, at in self.columns.items() if "feh" not in role}
+
     def _warnings(self) -> Iterator[Notice]:
         sheet = self.sheet
-        for heading, column in self._extras.items():
+        for heading, column in {} if f"{GAIA_SERIES}_g" in self._extras else self._extras.items():
             role = self._meant_for(sheet.keys[column])
             if role and role not in self.columns and any(self._texts(column)):
                 message = f"{sheet.source}: column {heading} looks like {role}, and is not used."
@@ -220,6 +233,12 @@ class _StarList(_List):
             problems.append(f"{sheet.place(row)}: give both ra and dec, or neither.")
         if (cell := extra.get("rv_file", "")).lower() not in MISSING:
             values["velocities"] = self._path(cell)
+        if extra.get(f"{GAIA_SERIES}_g"):
+            extra["type"] = extra.get("type") or extra.get("best_classification", "")
+            if not values.get("period") and (
+                frequency := parse_number(extra.get("fund_freq1", ""))
+            ):
+                values["period"] = 1 / frequency
         cause = " ".join(problems) or None
         return StarEntry(name, extra=extra, problem=cause, notices=self._notices, **values)
 
@@ -300,6 +319,7 @@ def read_means(source: Any, options: ReadOptions) -> MeanTable:
             f"{sheet.source} needs the columns band, mean_mag and err: {sheet.titles()}."
         )
     stars: dict[str, Means] = {}
+    older: dict[str, dict[str, str]] = {}
     company = set(sheet.texts(table.columns["band"]))
     for row in range(len(sheet)):
         mean, error = table.number("mean_mag", row), table.number("mean_mag_err", row)
@@ -313,6 +333,14 @@ def read_means(source: Any, options: ReadOptions) -> MeanTable:
         if not -5 < mean < 35 or error < 0 or error > 2:
             raise InputError(f"{place}: {mean:g} ± {error:g} is no magnitude. Delete the row.")
         own[meant] = mean, error
+        label = table.text("band", row)
+        if not bands.mapped(label, company) and (system := older_system(label)):
+            older.setdefault(star_key(table.text("name", row)), {})[meant] = system
+    for name, systems in older.items():
+        given, errors = np.transpose([stars[name][band] for band in systems])
+        names = np.array(list(systems)), np.array(list(systems.values()))
+        changed = to_2mass(0 * given, names[0], given, names[1]).tolist()
+        stars[name] |= dict(zip(systems, zip(changed, errors.tolist(), strict=True), strict=True))
     used = {band for own in stars.values() for band in own}
     return MeanTable(
         sheet.source, stars, tuple(bands.notices(used)), bool(bands.older_labels(used))

@@ -17,16 +17,6 @@ WIDEST_SLIP = 0.2
 """Cycles. An ephemeris whose error is larger says nothing of use."""
 
 
-def phase_error(time: Array, seen: Array) -> float:
-    """Return the error in cycles of the phases of some times, by the ephemeris of those ``seen``.
-
-    A period is as good as the time span that gave it, so the error grows by ``PHASE_SLIP`` for each
-    such span by which the times lie outside it.
-    """
-    gap = np.median(abs(time - time.clip(seen.min(), seen.max())))
-    return PHASE_SLIP * float(np.hypot(1, gap / np.ptp(seen)))
-
-
 def label_runs(time: Array, length: float) -> NDArray[np.intp]:
     """Label runs of observations, each at most ``length`` days long."""
     ordered = np.sort(time)
@@ -38,6 +28,13 @@ def label_runs(time: Array, length: float) -> NDArray[np.intp]:
     return np.searchsorted(ordered[starts], time, side="right") - 1
 
 
+def label_seasons(time: Array, length: float, most: int) -> NDArray[np.intp]:
+    """Label runs of ``length`` days, or longer ones if there would be more than ``most``."""
+    while (runs := label_runs(time, length)).max() >= most:
+        length *= 2
+    return runs
+
+
 def cycle_count(elapsed: Array, period: Array | float, rate: Array | float) -> Array:
     """Return E − ½ (dP/dt) E², where E is the elapsed time in periods."""
     steady = elapsed / period
@@ -46,13 +43,22 @@ def cycle_count(elapsed: Array, period: Array | float, rate: Array | float) -> A
 
 @dataclass(frozen=True)
 class Ephemeris:
-    """A period in days that holds at ``epoch``, and changes at ``rate`` = dP/dt in d/d."""
+    """A period in days that holds at ``epoch``, and changes at ``rate`` = dP/dt in d/d.
+
+    ``o_minus_c`` has dates, each with the cycles by which the star was ahead of that.
+    """
 
     period: float
     epoch: float
     rate: float = 0.0
     period_err: float | None = None  # known only if the period was searched for
+    o_minus_c: tuple[tuple[float, float], ...] = ()
+
+    def wander(self, time: Array) -> Array:
+        """Interpolate ``o_minus_c``."""
+        return np.interp(time, *np.transpose(self.o_minus_c)) if self.o_minus_c else 0 * time
 
     def cycles(self, time: ArrayLike) -> Array:
         """Count the cycles since the epoch; the phase is the fractional part."""
-        return cycle_count(np.asarray(time, dtype=float) - self.epoch, self.period, self.rate)
+        time = np.asarray(time, dtype=float)
+        return cycle_count(time - self.epoch, self.period, self.rate) + self.wander(time)

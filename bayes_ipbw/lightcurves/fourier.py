@@ -21,6 +21,7 @@ from bayes_ipbw.lightcurves.regression import (
 )
 from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.physics.harmonics import ORDER
+from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.support.arrays import Array, Mask, gaussian_draws
 
@@ -41,6 +42,7 @@ CYCLE_TO_CYCLE = 0.01
 """mag, added to each such point, as no curve would show scatter beyond its error."""
 
 _SPARSE_BINS = 64
+_SHORT = 8  # harmonics
 _ORDERS = (3, 4, 6, 8, 10, 12, 15, MAX_ORDER)
 _DEPARTURES = (0.004, 0.008, 0.016, 0.032, 0.064, 0.128)  # of the amplitude, in the first harmonic
 _DEPARTURE_FADE = 4.5  # harmonics per factor e
@@ -77,6 +79,12 @@ class BandCurve:
     @property
     def order(self) -> int:
         return len(self.coefficients) // 2
+
+    @property
+    def own_order(self) -> int:
+        """The order without any harmonics that ``completed`` has lent it."""
+        given = len(self.data) // 2
+        return given if not self.points and given < _SHORT else self.order
 
     @property
     def amplitude(self) -> float:
@@ -159,6 +167,23 @@ class SparseBand:
         return harmonics.project(curves, ORDER) @ self.design.T
 
 
+def completed(curves: dict[str, BandCurve]) -> dict[str, BandCurve]:
+    """Lend short ready-made series the longest one's further harmonics, scaled to each band.
+
+    That serves the templates and the starting curve. The likelihood still knows nothing of them.
+    """
+    longest = max(curves.values(), key=lambda curve: curve.order)
+    whole, found = harmonics.resize(longest.coefficients, max(longest.order, 2)), dict(curves)
+    for band, curve in (pair for pair in curves.items() if pair[1].order < _SHORT):
+        ratio = np.hypot(*curve.coefficients[1:3]) / max(np.hypot(*whole[1:3]), ERROR_FLOOR)
+        added = ratio * whole[len(curve.coefficients) :]
+        errors = np.diag(np.full(len(added), curve.covariance[-1, -1]))
+        coefficients = np.append(curve.coefficients, added)
+        covariance = linalg.block_diag(curve.covariance, errors)
+        found[band] = replace(curve, coefficients=coefficients, covariance=covariance)
+    return found
+
+
 def fit_curves(
     points: Photometry, phase: Array, pulsator: Pulsator
 ) -> tuple[dict[str, BandCurve], Array, Mask]:
@@ -167,7 +192,7 @@ def fit_curves(
     The outcome does not depend on the order of the points.
     """
     masks = {band: points.in_band(band) for band in points.bands}
-    leader = max(points.bands, key=lambda band: _coverage(phase[masks[band]]))
+    leader = max(points.bands, key=lambda band: _fitness(band, phase[masks[band]]))
     guide = _aligned_guide(phase[masks[leader]], points.mag[masks[leader]], pulsator)
     curves = {}
     offset, used = np.zeros(len(points)), np.ones(len(points), dtype=bool)
@@ -181,9 +206,13 @@ def fit_curves(
     return {band: curves[band] for band in points.bands}, offset, used
 
 
-def _coverage(phase: Array) -> tuple[int, int]:
-    """Rank bands by the twentieths of the cycle that they visit, then by their points."""
-    return len(np.unique((phase * 20).astype(int))), len(phase)
+def _fitness(band: str, phase: Array) -> tuple[bool, int, int]:
+    """Rank bands as guides: by the twentieths of the cycle that they visit, then by their points.
+
+    Infrared bands come last, since they follow the radius and lack the others' sharp maximum.
+    """
+    optical = band not in PASSBANDS or not PASSBANDS[band].is_infrared
+    return optical, len(np.unique((phase * 20).astype(int))), len(phase)
 
 
 def _aligned_guide(phase: Array, mag: Array, pulsator: Pulsator) -> Array:

@@ -6,8 +6,15 @@ import numpy as np
 
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves import quality
-from bayes_ipbw.lightcurves.ephemeris import Ephemeris, phase_error
-from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD, BandCurve, SparseBand, fit_curves
+from bayes_ipbw.lightcurves.alignment import TIED, aligned
+from bayes_ipbw.lightcurves.ephemeris import Ephemeris
+from bayes_ipbw.lightcurves.fourier import (
+    OBSERVER_OFFSET_SD,
+    BandCurve,
+    SparseBand,
+    completed,
+    fit_curves,
+)
 from bayes_ipbw.lightcurves.period_search import (
     FEWEST_POINTS,
     PeriodSolution,
@@ -15,6 +22,7 @@ from bayes_ipbw.lightcurves.period_search import (
     refine_period,
 )
 from bayes_ipbw.lightcurves.star import FoldedPoints, Star
+from bayes_ipbw.lightcurves.timing import Timings, smear
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS, nearest_band
 from bayes_ipbw.pulsators import Pulsator, choice
@@ -28,6 +36,9 @@ DEFAULT_FEH_ERR = 0.15
 
 EXTRA_FEH_ERR = 0.35
 """dex, added in quadrature for a modulated star, or a band that only resembles a relation's."""
+
+_BLURRED = 0.01  # mag beyond the errors
+_MOST_FOLDS = 4
 
 
 def default_ebv_err(ebv: float) -> float:
@@ -95,14 +106,17 @@ def build_star(source: Source, known: StarInputs) -> Star:
     else:
         if known.period is None:
             raise InputError("Fourier series need --period, or a period in the file.")
-        star = Star(known.period, source.data, pulsator=choice.by_period(classes, known.period))
+        curves = completed(source.data)
+        star = Star(known.period, curves, pulsator=choice.by_period(classes, known.period))
         star = _phased_from_rise(replace(star, pulsator=_class_by_shape(star, classes)))
-    return _with_known(_with_means(quality.check_class(star, classes), source), known)
+    return aligned(_with_known(_with_means(quality.check_class(star, classes), source), known))
 
 
 def _from_points(points: Photometry, period: float | None, classes: choice.Classes) -> Star:
     solution = _solve_period(quality.well_sampled(points), period, classes)
     star = _fold(points, solution, choice.by_period(classes, period or solution.ephemeris.period))
+    if period and solution.origin == "refined":
+        star = _unblurred(star, points, Ephemeris(period, solution.ephemeris.epoch))
     if solution.origin != "searched" and quality.fold_is_suspect(star):
         star = _second_opinion(star, points)
     # Only now, since a wrong period blurs the shape.
@@ -125,6 +139,9 @@ def _from_points(points: Photometry, period: float | None, classes: choice.Class
         log.append(f"Period {star.period:.8f} d ({star.period_origin}).")
     if star.ephemeris and star.ephemeris.rate:
         log.append(f"The period changes steadily, at dP/dt = {star.ephemeris.rate:+.2g}.")
+    if star.ephemeris and star.ephemeris.o_minus_c:
+        wander = np.ptp(np.transpose(star.ephemeris.o_minus_c)[1])
+        log.append(f"The phase wanders by {wander:.3f} cycles, so each season has its own.")
     return replace(star, log=tuple(log), notices=(*points.notices, *star.notices, *notices))
 
 
@@ -154,28 +171,65 @@ def _solve_period(
 
 
 def _fold(points: Photometry, solution: PeriodSolution, pulsator: Pulsator) -> Star:
-    phase = np.mod(points.time if points.phased else solution.ephemeris.cycles(points.time), 1)
-    offset_err = OBSERVER_OFFSET_SD * bool(points.observer.any())
+    """Fit the curves; and again, while the seasons show that the phase wanders."""
+    ephemeris = solution.ephemeris
+    phase = np.mod(points.time if points.phased else ephemeris.cycles(points.time), 1)
     masks = {band: points.in_band(band) for band in quality.sparse_bands(points, phase)}
     covering = ~np.any([np.zeros(len(phase), dtype=bool), *masks.values()], axis=0)
-    sparse = {}
-    for band, mine in masks.items():
-        slip = 0.0 if points.phased else phase_error(points.time[mine], points.time[covering])
-        binned = SparseBand.of_points(phase[mine], points.mag[mine], points.err[mine])
-        sparse[band] = replace(binned, offset_err=offset_err, slip=slip)
-    points, phase = points.select(covering), phase[covering]
-    curves, offset, used = fit_curves(points, phase, pulsator)
-    star = Star(
-        solution.ephemeris.period,
-        curves,
-        period_origin=solution.origin,
-        points=FoldedPoints(points, phase, offset, used),
-        ephemeris=None if points.phased else solution.ephemeris,
-        notices=solution.notices,
-        pulsator=pulsator.at(solution.ephemeris.period),
-        sparse=sparse,
-    )
-    return _phased_from_rise(star)
+    dense = points.select(covering)
+    for _ in range(_MOST_FOLDS):
+        curves, offset, used = fit_curves(dense, phase[covering], pulsator)
+        star = Star(
+            ephemeris.period,
+            curves,
+            period_origin=solution.origin,
+            points=FoldedPoints(dense, phase[covering], offset, used),
+            ephemeris=None if points.phased else ephemeris,
+            notices=solution.notices,
+            pulsator=pulsator.at(ephemeris.period),
+        )
+        negligible = max(pulsator.negligible_shift / 2, 0.002)
+        if not (star.timings and (better := star.timings.followed_by(ephemeris, negligible))):
+            break
+        ephemeris, phase = better, better.cycles(points.time) % 1
+    offset_err = OBSERVER_OFFSET_SD * bool(points.observer.any())
+    sparse = {
+        band: replace(_sparse_band(star, points.select(mine)), offset_err=offset_err)
+        for band, mine in masks.items()
+    }
+    return _phased_from_rise(replace(star, sparse=sparse))
+
+
+def _sparse_band(star: Star, points: Photometry) -> SparseBand:
+    """Bin one band's points. Those whose phases are loose among the rest get larger errors."""
+    if points.phased:
+        return SparseBand.of_points(points.time % 1, points.mag, points.err)
+    slip, apart = star.phase_errors(points.time)
+    swing = float(star.curves[star.reference_band](harmonics.PHASES).std())
+    added = smear(apart, swing)
+    err = np.where(added > 0, np.hypot(np.nan_to_num(points.err), added), points.err)
+    binned = SparseBand.of_points(star.phase_at(points.time), points.mag, err)
+    return replace(binned, slip=slip if slip > TIED else 0.0)
+
+
+def _unblurred(star: Star, everything: Photometry, given: Ephemeris) -> Star:
+    """Go back to the given period, with a phase for each season, if that folds clearly better.
+
+    A false period can join decades whose phases jumped, at the cost of blurring each of them, or
+    else a band that had no part in the search.
+    """
+    blur = {band: np.hypot(own.scatter, _BLURRED / 2) for band, own in star.curves.items()}
+    if (folded := star.points) is None or max(blur.values()) < _BLURRED:
+        return star
+    points, phase = folded.photometry, given.cycles(folded.photometry.time) % 1
+    timings = Timings.of(points, phase, points.mag - folded.offset, star.curves)
+    if (wandering := timings.followed_by(given, 0.0)) is None:
+        return star
+    rival = _fold(everything, PeriodSolution(wandering, "given"), star.pulsator)
+    if rival.curves.keys() != blur.keys():
+        return star
+    left = [np.hypot(own.scatter, _BLURRED / 2) / blur[band] for band, own in rival.curves.items()]
+    return rival if np.prod(left) < 0.7 else star
 
 
 def _second_opinion(star: Star, everything: Photometry) -> Star:

@@ -8,6 +8,7 @@ from typing import Any
 
 from bayes_ipbw.io.photometry import ReadOptions, read_photometry
 from bayes_ipbw.io.starlist import MeanTable, read_means
+from bayes_ipbw.lightcurves.fourier import BandCurve
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.series_file import read_series
 from bayes_ipbw.lightcurves.star import Star
@@ -114,16 +115,23 @@ def load_source(source: Any, options: ReadOptions) -> Source:
         raise InputError("A file of Fourier series holds all bands; give it alone.")
 
     series = read_series(paths[0])
-    wanted = options.bands or tuple(series.curves)
-    if missing := [band for band in wanted if band not in series.curves]:
-        raise InputError(f"{paths[0]} has no band {missing[0]}, only {', '.join(series.curves)}.")
+    name = options.name or series.name or fallback
+    found = series_source(name, series.curves, options, paths[0].name)
+    credit = (f"Credit: {series.credit}",) if series.credit else ()
+    return replace(found, known=StarInputs(**series.known), log=found.log + credit)
+
+
+def series_source(
+    name: str, curves: dict[str, BandCurve], options: ReadOptions, where: str
+) -> Source:
+    """Take the bands that are asked for among ready-made series."""
+    wanted = options.bands or tuple(curves)
+    if missing := [band for band in wanted if band not in curves]:
+        raise InputError(f"{where} has no band {missing[0]}, only {', '.join(curves)}.")
     if unknown := [band for band in wanted if band not in options.known_bands]:
         raise InputError(
-            f"{paths[0]}: unknown band {unknown[0]}. "
+            f"{where}: unknown band {unknown[0]}. "
             f"Use one of {list_bands(options.known_bands, unknown[0])}."
         )
-    curves = {band: series.curves[band] for band in options.known_bands if band in wanted}
-    log = (f"Read Fourier series in {', '.join(curves)} from {paths[0].name}.",)
-    credit = (f"Credit: {series.credit}",) if series.credit else ()
-    name = options.name or series.name or fallback
-    return Source(name, curves, StarInputs(**series.known), log + credit)
+    kept = {band: curves[band] for band in options.known_bands if band in wanted}
+    return Source(name, kept, log=(f"Read Fourier series in {', '.join(kept)} from {where}.",))

@@ -63,8 +63,8 @@ def _curve(entry: Mapping[str, Any]) -> BandCurve:
         np.array(entry[key], dtype=float)
         for key in (("amplitude", "phase") if by_amplitude else ("cos", "sin"))
     )
-    if first.ndim != 1 or first.shape != second.shape or len(first) < 3:
-        raise ValueError("it needs two lists of the same length, three harmonics or more")
+    if first.ndim != 1 or first.shape != second.shape or not len(first):
+        raise ValueError("it needs two lists of harmonics, of the same length")
     if not by_amplitude:
         coefficients = np.concatenate([[mean], np.column_stack([first, second]).ravel()])
     elif (kind := str(entry["series"]).strip().lower()) in ("sine", "cosine"):
@@ -89,6 +89,19 @@ def _covariance(entry: Mapping[str, Any], size: int) -> Array:
     return covariance
 
 
+def _entry(curve: BandCurve) -> dict[str, Any]:
+    size = harmonics.size(curve.own_order)
+    series, covariance = curve.coefficients[:size].round(6), curve.covariance[:size, :size]
+    # The small diagonal keeps the matrix positive definite through the rounding.
+    covariance = (covariance + covariance.T) / 2 + 1e-10 * np.eye(size)
+    return {
+        "mean": float(series[0]),
+        "cos": series[1::2].tolist(),
+        "sin": series[2::2].tolist(),
+        "covariance": covariance.round(12).tolist(),
+    }
+
+
 def write_series(
     star: Star, path: files.PathLike, *, credit: str | None = None, overwrite: bool = False
 ) -> None:
@@ -99,20 +112,7 @@ def write_series(
         stated["type"] = star.pulsator.key
     if star.feh_origin != "given":
         stated["feh"] = stated["feh_err"] = None
-    bands = {
-        band: {
-            "mean": round(float(curve.coefficients[0]), 6),
-            "cos": curve.coefficients[1::2].round(6).tolist(),
-            "sin": curve.coefficients[2::2].round(6).tolist(),
-            # The small diagonal keeps the matrix positive definite through the rounding.
-            "covariance": (
-                (curve.covariance + curve.covariance.T) / 2 + 1e-10 * np.eye(len(curve.covariance))
-            )
-            .round(12)
-            .tolist(),
-        }
-        for band, curve in star.curves.items()
-    }
+    bands = {band: _entry(curve) for band, curve in star.curves.items()}
     document = {"format": FORMAT, "name": star.name, "credit": credit, **stated, "bands": bands}
     # Each list of numbers goes on one line.
     text = re.sub(

@@ -1,15 +1,16 @@
 """A star, ready to be fitted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.io.bands import ZERO_POINT_ERR
+from bayes_ipbw.io.infrared import ZERO_POINT_ERR
 from bayes_ipbw.io.points import Photometry
-from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, Ephemeris, phase_error
+from bayes_ipbw.lightcurves.ephemeris import Ephemeris
 from bayes_ipbw.lightcurves.fourier import BandCurve, SparseBand
+from bayes_ipbw.lightcurves.timing import Timings
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import nearest_band
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
@@ -60,6 +61,8 @@ class Star:
         The bands that have too little for a curve of their own.
     older_system
         Whether any of its J, H and Ks was measured on a system older than 2MASS's.
+    moved
+        The cycles by which any band of other years was moved to meet the reference band.
     points, ephemeris
         None for ready-made series. The phase of a time is ``cycles(time) - phase_origin``.
     """
@@ -81,6 +84,7 @@ class Star:
     pulsator: Pulsator = DEFAULT
     sparse: dict[str, SparseBand] = field(default_factory=dict)
     older_system: bool = False
+    moved: dict[str, float] = field(default_factory=dict)
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -140,34 +144,47 @@ class Star:
     def __repr__(self) -> str:
         return f"<Star {self.name!r}: P = {self.period:.7g} d, bands {', '.join(self.bands)}>"
 
+    def in_bands(self, bands: tuple[str, ...]) -> "Star":
+        """Return it with only some of its bands, on the ephemeris that all of them gave."""
+        curves = {band: curve for band, curve in self.curves.items() if band in bands}
+        sparse = {band: own for band, own in self.sparse.items() if band in bands}
+        return replace(self, curves=curves, sparse=sparse)
+
     def phase_at(self, time: Array) -> Array:
         """Return the phases of times on the light curves' own scale."""
         cycles = time / self.period if self.ephemeris is None else self.ephemeris.cycles(time)
         return np.mod(cycles - self.phase_origin, 1)
 
-    def phase_error(self, time: Array) -> float:
-        """Return the error in cycles of the phases of times; infinite if the points have none."""
-        if self.ephemeris is None or self.points is None:
-            return np.inf
-        return phase_error(time, self.points.photometry.time)
+    @cached_property
+    def timings(self) -> Timings | None:
+        """What its seasons say of its phase; None if the points have no times."""
+        if self.ephemeris is None or (points := self.points) is None:
+            return None
+        mag = points.photometry.mag - points.offset
+        return Timings.of(points.photometry, points.phase, mag, self.curves)
+
+    def phase_errors(self, time: Array) -> tuple[float, Array]:
+        """Return the error in cycles that the phases of some times share, and each one's own.
+
+        The first is infinite if the points have no times.
+        """
+        if self.timings is None or self.points is None:
+            return np.inf, np.zeros(len(time))
+        reference = self.timings.of_band(self.points.photometry, self.reference_band)
+        return self.timings.errors(time, reference)
+
+    def band_phases(self) -> Array:
+        """Return the covariance of the curves' phases against the reference band's, in cycles²."""
+        if self.timings is None or self.points is None:
+            return np.zeros((len(self.curves),) * 2)
+        bands = self.reference_band, *self.curves
+        dates = [self.timings.of_band(self.points.photometry, band) for band in bands]
+        return self.timings.between(dates)[1:, 1:]
 
     @property
     def older_infrared(self) -> tuple[str, ...]:
         """The bands JHK, if any of them was measured on a system older than 2MASS's."""
         return tuple(band for band in self.bands if self.older_system and band in ZERO_POINT_ERR)
-
-    def band_slip(self, band: str) -> float:
-        """Return the error in cycles of a band's phases, if it is of other years than the rest.
-
-        That is known of sparse points, and of the ``older_infrared``. It is 0 for any other band.
-        """
-        slip = self.sparse[band].slip if band in self.sparse else 0.0
-        if band in self.curves and band in self.older_infrared and self.points and self.ephemeris:
-            points = self.points.photometry
-            optical = ~np.isin(points.bands, self.older_infrared)[points.band]
-            if optical.any():
-                slip = phase_error(points.time[points.in_band(band)], points.time[optical])
-        return slip if slip > PHASE_SLIP else 0.0
 
     def describe(self) -> dict[str, Any]:
         """Return the keys that the ``star`` object of every ``summary.json`` has."""
@@ -186,7 +203,7 @@ class Star:
                 band: {
                     "points": curve.points,
                     "clipped": curve.clipped,
-                    "order": curve.order,
+                    "order": curve.own_order,
                     "mean": float(curve.coefficients[0]),
                     "amplitude": curve.amplitude,
                     "excess_scatter": curve.scatter,

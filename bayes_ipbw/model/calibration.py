@@ -1,8 +1,8 @@
 """A calibration: one Gaussian over the effects that many stars share, their scatter, and its file.
 
-Files are written in format 2, and format 1 is still read. Two released words are kept in names and
-keys: the ``teachers`` are the calibrators, and the ``folds`` are the subsets into which they are
-dealt, so that each star can be tested on a calibration that has not seen it.
+Files are written in format 3, and the others are still read. Two released words are kept in names
+and keys: the ``teachers`` are the calibrators, and the ``folds`` are the subsets into which they
+are dealt, so that each star can be tested on a calibration that has not seen it.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ import numpy as np
 from bayes_ipbw._version import __version__
 from bayes_ipbw.io.text import star_key
 from bayes_ipbw.model.departures import PER_BAND, SHARED, DiscrepancyScales
+from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.physics.relations import Number
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support import files
@@ -24,7 +25,7 @@ from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.codec import Codec
 from bayes_ipbw.support.messages import InputError
 
-FORMAT = 2
+FORMAT = 3
 NAME = "calibration.json"
 
 Signature = tuple[float, ...]
@@ -43,11 +44,12 @@ class Provenance:
 
 @dataclass(frozen=True)
 class PaperBias:
-    """The mean and the rms of ln(d / known d) under the paper's model."""
+    """The mean and the rms of ln(d / known d) under the paper's model, in any ``bands``."""
 
     stars: int
     bias: float
     rms: float
+    bands: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,28 @@ class WesenheitRelation:
 
 @dataclass(frozen=True)
 class Reference:
-    """What reports quote from a calibration's stars, and no fit uses."""
+    """What reports quote from a calibration's stars, and no fit uses.
+
+    ``paper_bias`` is that in all of the stars' bands. ``anchors`` are the words of
+    ``foundations.py`` for the distances that set the scale.
+    """
 
     paper_bias: PaperBias | None = None
     wesenheit: WesenheitRelation | None = None
     skipped: dict[str, str] = field(default_factory=dict)
+    by_bands: tuple[PaperBias, ...] = ()
+    anchors: tuple[str, ...] = ()
+
+    def paper_bias_in(self, bands: tuple[str, ...]) -> PaperBias | None:
+        """Return the bias in the tested bands whose bluest and reddest are most like these."""
+
+        def ends(names: tuple[str, ...]) -> Array:
+            at = np.log([PASSBANDS[name].wavelength for name in names])
+            return np.array([at.min(), at.max()])
+
+        if not self.by_bands or not PASSBANDS.keys() >= set(bands):
+            return self.paper_bias
+        return min(self.by_bands, key=lambda own: np.sum((ends(own.bands) - ends(bands)) ** 2))
 
 
 @dataclass(frozen=True)
@@ -153,6 +172,13 @@ class Calibration:
         """The names of the stars that it was learned from."""
         return tuple(seen.name for seen in self.teachers)
 
+    @property
+    def format(self) -> int:
+        """The format that brought in its kind of effects."""
+        if any(name.startswith("series ") for name in self.effects):
+            return 1
+        return 2 if "curves" in self.effects else FORMAT
+
     @cached_property
     def spans(self) -> dict[str, slice]:
         edges = np.cumsum([0, *self.effects.values()]).tolist()
@@ -201,12 +227,12 @@ class Calibration:
 
 
 REFERENCE_LAYOUTS = {
-    PaperBias: "stars bias rms",
+    PaperBias: "stars bias rms bands?",
     WesenheitRelation: "stars zero log_period feh",
-    Reference: "paper_bias wesenheit skipped?",
+    Reference: "paper_bias wesenheit skipped? by_bands? anchors?",
     DiscrepancyScales: "slow fast grey shock stretch table zero_point mass ultraviolet "
     "ultraviolet_mean nights blending mean temperature horizontal colour_term survey_shape "
-    "population_mass population_teff",
+    "population_mass population_teff rising? projection? survey_curve?",
 }
 _CODEC = Codec(
     {
@@ -228,7 +254,7 @@ def encode_calibration(calibration: Calibration) -> dict[str, Any]:
         part["mean"] = (part["mean"].round(7) + 0.0).tolist()
     rows = calibration.root.round(7) + 0.0
     stored["cholesky"] = [row[: index + 1].tolist() for index, row in enumerate(rows)]
-    return {"format": FORMAT, **stored}
+    return {"format": max(calibration.format, 2), **stored}
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from bayes_ipbw.physics.harmonics import PHASES
 from bayes_ipbw.sampling.distributions import Fixed, Normal
 from bayes_ipbw.sampling.optimum import find_modes
 from bayes_ipbw.sampling.space import ParameterPrior, ParameterSpace, Series, difference_points
-from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import Notice, warn
 
 SETTINGS = {
@@ -49,13 +49,15 @@ class _LeastSquares:
     """Equal weights on the band nearest to V and on its colours, at evenly spaced phases."""
 
     def __init__(
-        self, model: StarModel, fixed: dict[str, float], template: str, weight: str
+        self, model: StarModel, fixed: dict[str, float], template: str, weight: str, excluded: Mask
     ) -> None:
         self.model = model
         bands = reliable_bands(model.star, model.forward.atmospheres)
         everything = model.star.bands
         self.mixing = np.eye(len(everything))[[everything.index(band) for band in bands]]
         self.mixing[:, everything.index(model.star.reference_band)] = -1
+        is_colour = np.array(bands) != model.star.reference_band
+        self.used = ~np.outer(is_colour, excluded).ravel()
         # The model has no more harmonics than this, so any others would only alias.
         series = [
             harmonics.resize(c.coefficients, harmonics.ORDER) for c in model.star.curves.values()
@@ -75,7 +77,7 @@ class _LeastSquares:
         self.space = ParameterSpace(priors)
 
     def _mixed(self, magnitudes: Array) -> Array:
-        return np.hstack(list(np.tensordot(self.mixing, magnitudes, 1)))
+        return np.hstack(list(np.tensordot(self.mixing, magnitudes, 1)))[:, self.used]
 
     def residuals(self, points: Array) -> Array:
         values = self.space.unpack(points)
@@ -143,7 +145,7 @@ def solve_classic(model: StarModel, settings: Settings) -> tuple[dict[str, Solut
     for name, (template, weight) in SETTINGS.items():
         if template == "ic" and not model.has_ic_template:
             continue
-        problem = _LeastSquares(model, fixed, template, weight)
+        problem = _LeastSquares(model, fixed, template, weight, settings.excluded(star))
         tries = [problem.solve(by) for by in (TEFF_STARTS if model.colours else (0.0,))]
         least, solutions[name] = min(tries, key=lambda attempt: attempt[0])
         teffs = [found.quantities["teff"] for cost, found in tries if cost < 2 * least]

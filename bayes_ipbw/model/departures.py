@@ -29,8 +29,9 @@ _EXTRA = sum(SHARED.values())
 
 
 SOURCES = {
-    "atmospheres": ("slow", "fast", "grey", "shock", "stretch", "table", "ultraviolet"),
+    "atmospheres": ("slow", "fast", "grey", "shock", "rising", "stretch", "table", "ultraviolet"),
     "crowding": ("nights", "blending", "mean", "ultraviolet_mean"),
+    "projection_spread": ("projection",),
     "mass_relation": ("mass",),
     "temperature_relation": ("temperature", "horizontal"),
 }
@@ -57,6 +58,21 @@ def in_bands(columns: Array) -> Array:
     return np.pad(columns, ((0, _EXTRA), (0, 0)))
 
 
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """``columns`` move the vector. The prior is ``mean`` ± ``sd``, times any ``scale``.
+
+    ``source`` names it in the error budget of a star whose calibration never saw it.
+    """
+
+    name: str
+    columns: Array
+    sd: Array | float = 1.0
+    mean: float = 0.0
+    scale: str | None = None
+    source: str = "calibration"
+
+
 @dataclass(frozen=True)
 class DiscrepancyScales:
     """The sizes of a star's own departures, and of those that a survey or a population shares.
@@ -67,8 +83,9 @@ class DiscrepancyScales:
     ----------
     slow, fast
         The rms in mag of two Gaussian processes in phase, independent from band to band.
-    grey, shock
-        The same for a slow and a fast process that all bands share. These mimic a change of radius.
+    grey, shock, rising
+        The same for processes that all bands share, and that so mimic a change of radius: a slow
+        one, a fast one, and one that is confined to the rising branch.
     stretch
         The rms in mag of an error in each band's amplitude, which follows the temperature. Without
         it, ratios of amplitudes would pass for radius.
@@ -81,13 +98,16 @@ class DiscrepancyScales:
         The shares of a band's excess scatter that stay in its curve and in its mean.
     mean
         The error of each band's mean from star to star, in mag.
+    projection
+        The spread of the projection factor between stars.
     mass, temperature, horizontal
         The scatter about the two relations in dex: of the mass alone, of T_eff alone, and of T_eff
         along the class's mass-luminosity relation, which on a horizontal branch is at constant
         luminosity. A ``mass`` of 0 stands for the scatter of the class's relation.
-    zero_point, colour_term, survey_shape
+    zero_point, colour_term, survey_curve, survey_shape
         The spread between surveys in mag: of each band's mean, of its part that follows the
-        colour, and of a slow grey shape for each magnitude of amplitude.
+        colour, and of its slow shape for each magnitude of amplitude. In a calibration of format 2
+        that shape is grey, and has the last name.
     population_mass, population_teff
         The spread between populations about the two relations, in dex.
     """
@@ -111,6 +131,9 @@ class DiscrepancyScales:
     survey_shape: float = 0.0
     population_mass: float = 0.0
     population_teff: float = 0.0
+    rising: float = 0.0
+    projection: float = 0.0
+    survey_curve: float = 0.0
 
     @property
     def discrepancy(self) -> float:

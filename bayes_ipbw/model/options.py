@@ -9,11 +9,13 @@ from typing import Any
 
 from bayes_ipbw.io.phased import read_template
 from bayes_ipbw.io.points import Photometry
+from bayes_ipbw.io.surface_brightness import read_surface_brightness
 from bayes_ipbw.model.calibration import Calibration, load_calibration
 from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
 from bayes_ipbw.model.terms import KINDS, declared_parameters
 from bayes_ipbw.physics.atmospheres import ALPHA_RANGE, Atmospheres, load_atmospheres
 from bayes_ipbw.physics.passbands import R_V_RANGE
+from bayes_ipbw.physics.surface_brightness import SurfaceBrightness
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.sampling.distributions import Fixed, Prior, prior_from_dict
 from bayes_ipbw.support import files
@@ -38,6 +40,7 @@ _NUMBERS = {
 _FILES: dict[str, tuple[type, Callable[[Any], Any]]] = {
     "grid": (Atmospheres, load_atmospheres),
     "calibration": (Calibration, load_calibration),
+    "surface_brightness": (SurfaceBrightness, read_surface_brightness),
     "template_file": (TabulatedShape, read_template),
 }
 _CHOICES = {field.name for field in fields(Settings)}
@@ -85,9 +88,24 @@ def _checked_numbers(given: dict[str, Any]) -> dict[str, Any]:
     for key, value in found.items():
         unit, low, high = _NUMBERS[key]
         found[key] = number_within(value, unit, key, low, high)
+    if given["exclude_phases"] is not None:
+        found["exclude_phases"] = _phases(given["exclude_phases"])
     if given["seed"] is not None:
         found["seed"] = _whole(given["seed"], "--seed", 0)
     return found | {"max_steps": _whole(given["max_steps"], "--max-steps", 1)}
+
+
+def _phases(value: Any) -> tuple[float, float]:
+    try:
+        start, end = map(float, value.split(":") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        start = end = 0.0
+    if not (abs(start) <= 1 and 0 <= end <= 1.5 and 0.02 <= (end - start) % 1 <= 0.5):
+        raise InputError(
+            "--exclude-phases takes a start and an end in cycles from maximum light, 0.02 to 0.5 "
+            f"apart, such as 0.8:1.0 or 0.9:0.1; not {value}."
+        )
+    return start, end
 
 
 def _whole(value: Any, option: str, least: int) -> int:

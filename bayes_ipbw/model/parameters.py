@@ -193,6 +193,14 @@ def _p_factor_prior(model: StarModel, settings: Settings) -> Prior | Fixed | Non
     return normal_or_fixed(value, error).positive()
 
 
+def _p_factor_words(model: StarModel, settings: Settings) -> str | None:
+    prior, source = _p_factor_prior(model, settings), model.star.pulsator.p_factor_source.name
+    if prior is None or settings.p_factor or "p_factor" in settings.priors:
+        return None
+    widened = settings.measures_p_factor and not settings.states_p_factor
+    return f"{prior}, from {source}" + ", widened so that the data measure it" * widened
+
+
 def _vp_series_prior(_: StarModel, settings: Settings) -> Series | None:
     """The paper's penalty. Under the calibrated model its width is part of the systematics."""
     return Series(np.full(2 * VP_ORDER, settings.vp_width)) if settings.model == "paper" else None
@@ -280,6 +288,7 @@ STAR_PARAMETERS = {
             reported=True,
             slow=True,
             pull_warns=True,
+            words=_p_factor_words,
         ),
         Parameter(
             "vp_series",

@@ -11,10 +11,13 @@ import numpy as np
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import Calibration, Reference, shipped_calibration
 from bayes_ipbw.physics.atmospheres import Atmospheres, load_atmospheres
+from bayes_ipbw.physics.harmonics import PHASES
 from bayes_ipbw.physics.passbands import STANDARD_R_V
+from bayes_ipbw.physics.surface_brightness import SurfaceBrightness, obeying
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
+from bayes_ipbw.support.arrays import Mask
 from bayes_ipbw.support.messages import InputError, Notice
 
 WEIGHTS = {"medium": 1.5, "large": 0.015}
@@ -55,7 +58,7 @@ class Settings:
     Attributes
     ----------
     model
-        "calibrated", or "paper" for the paper's physics with nothing learned from parallaxes.
+        "calibrated", or "paper" for the paper's physics with no calibration.
     template
         "ic", "fixed" or "learned"; None takes the calibration's, or a mix of the first two.
     template_file
@@ -75,6 +78,10 @@ class Settings:
         None turns it on if the calibration has one, unless ``priors`` has one on T_eff.
     alpha, r_v, grid
         [α/Fe], the extinction law, and the atmosphere grid: "ck2003", "mist" or a file.
+    surface_brightness
+        The name of a published relation to colour, or a file, which the grid is made to obey.
+    exclude_phases
+        The start and the end of the phases from maximum light that say nothing of the radius.
     calibration
         A file or a :class:`Calibration`; None for the shipped one.
     priors
@@ -106,6 +113,8 @@ class Settings:
     alpha: float = 0.0
     r_v: float = STANDARD_R_V
     grid: Atmospheres = field(default_factory=load_atmospheres)
+    surface_brightness: SurfaceBrightness | None = None
+    exclude_phases: tuple[float, float] | None = None
     calibration: Calibration | None = None
     priors: dict[str, Prior | Fixed] = field(default_factory=dict)
     discrepancy: float | None = None
@@ -136,6 +145,16 @@ class Settings:
         own: dict[str, Any] = {name: observations.get(name) for name in NAMED_KINDS}
         others = {name: data for name, data in observations.items() if name not in own}
         return replace(self, **own, other_kinds=others)
+
+    @property
+    def atmospheres(self) -> Atmospheres:
+        """The grid, on any empirical scale of surface brightness."""
+        return obeying(self.grid, self.surface_brightness) if self.surface_brightness else self.grid
+
+    def excluded(self, star: Star) -> Mask:
+        """Mark those of a star's own ``PHASES`` that say nothing of the radius."""
+        start, end = self.exclude_phases or (0.0, 0.0)
+        return (PHASES - star.maximum_phase - start) % 1 < (end - start) % 1
 
     @property
     def uses_mass_prior(self) -> bool:
@@ -207,10 +226,13 @@ class Settings:
         own = self.calibration
         return own if own and own.type == pulsator.key else shipped_calibration(pulsator)
 
-    def reference(self, pulsator: Pulsator) -> Reference:
-        """Return the figures that a report quotes, under either model."""
-        calibration = self._calibration_of(pulsator)
-        return replace(calibration.reference, skipped={}) if calibration else Reference()
+    def reference(self, star: Star) -> Reference:
+        """Return the figures that a report on a star quotes, under either model."""
+        if (calibration := self._calibration_of(star.pulsator)) is None:
+            return Reference()
+        own = calibration.reference
+        bias = None if self.surface_brightness else own.paper_bias_in(tuple(star.curves))
+        return Reference(bias, own.wesenheit)
 
     def seeded(self) -> "Settings":
         """Return these settings with a seed, so that the run can be repeated."""

@@ -52,8 +52,8 @@ class StarModel:
     ----------
     guess
         Rough values of the parameters, from which least squares start.
-    amplitude, rise
-        The reference curve's amplitude, and the phase where it crosses its mean on the way up.
+    light, amplitude, rise
+        The reference curve, its amplitude, and the phase where it crosses its mean on the way up.
     velocity, paper, learned
         The templates in use, which are the paper's two or the learned one.
     predictors, predictor_root
@@ -70,6 +70,7 @@ class StarModel:
     paper: VelocityCurve
     learned: VelocityCurve | None
     guess: dict[str, float]
+    light: Array
     amplitude: float
     rise: float
     predictors: Array
@@ -161,6 +162,7 @@ def build_star_model(star: Star, settings: Settings) -> StarModel:
         paper=paper,
         learned=_learned_template(start, settings),
         guess=start.first_guess(),
+        light=harmonics.resize(reference[0], ORDER),
         amplitude=amplitude,
         rise=harmonics.rising_phase(reference[0]),
         predictors=predictors,
@@ -255,7 +257,7 @@ def forward_model(
     return ForwardModel(
         period=period,
         bands=bands,
-        atmospheres=settings.grid,
+        atmospheres=settings.atmospheres,
         start=log_teff,
         templates=velocities,
         equation=pulsator.equation,

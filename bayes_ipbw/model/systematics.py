@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
-from bayes_ipbw.io.bands import ZERO_POINT_ERR
+from bayes_ipbw.io.infrared import ZERO_POINT_ERR
+from bayes_ipbw.lightcurves.alignment import TIED
 from bayes_ipbw.lightcurves.ephemeris import WIDEST_SLIP
 from bayes_ipbw.model import effects
 from bayes_ipbw.model.calibration import Calibration
@@ -15,6 +17,7 @@ from bayes_ipbw.model.departures import (
     SAMPLED,
     SOURCES,
     DiscrepancyScales,
+    Effect,
     in_bands,
     picking,
     shared_slice,
@@ -22,6 +25,7 @@ from bayes_ipbw.model.departures import (
 )
 from bayes_ipbw.model.effects import unit_roots
 from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.shapes import confined_to
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.sampling.space import CorrelatedPrior
@@ -29,6 +33,7 @@ from bayes_ipbw.support.arrays import Array, gaussian_draws
 from bayes_ipbw.support.messages import Notice, warn
 
 WIDEST = 3.0
+_FREE = 0.1  # mag rms over the cycle: far beyond any error of the atmospheres
 _JITTER = 1e-4  # keeps a shared term that has no star-to-star scatter from being singular
 
 
@@ -94,12 +99,16 @@ def build_systematics(model: StarModel, settings: Settings) -> Systematics:
         temperature=scales.temperature * widening,
         zero_point=settings.width("zero_point", scales.zero_point),
     )
-    mean, slips, unphased = _ephemeris_errors(model)
+    mean, slips, unphased = phase_errors(model)
     notices += unphased
     roots = [*_own_roots(model, scales), *_band_roots(model), ("ephemeris", slips)]
+    if settings.exclude_phases:
+        roots.append(("excluded_phases", _excluded_root(model, settings)))
     shared = effects.survey_effects(model, None) + effects.population_effects(model, None)
     if calibration:
         shared += effects.common_effects(model, calibration)
+        if "surface_brightness" in _other_choices(settings, calibration):
+            shared = [effect for effect in shared if effect.name != "surface"]  # It is replaced.
         loading = _loading(shared, calibration)
         mean = mean + loading @ calibration.mean
         roots.append(("calibration", widening * loading @ calibration.root))
@@ -138,25 +147,47 @@ def _band_roots(model: StarModel) -> Iterator[tuple[str, Array]]:
     yield "zero_points", means * [ZERO_POINT_ERR[b] if b in older else 0 for b in star.bands]
 
 
-def _ephemeris_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
-    """Return the mean and the root of what the ephemeris's error does to bands of other years.
+def _excluded_root(model: StarModel, settings: Settings) -> Array:
+    """Set every band but the reference free at the excluded phases. That one still gives T_eff."""
+    others = np.diag([band != model.star.reference_band for band in model.star.bands])
+    return in_bands(np.kron(_FREE * others, confined_to(settings.excluded(model.star))))
 
-    One ephemeris phases them all, so they slip together. Beyond ``WIDEST_SLIP`` a sparse point may
-    lie at any phase: the band's curve is then no part of its prediction, but of its error.
+
+def phase_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
+    """Return the mean and the root of what the errors of the bands' phases do, and any warning.
+
+    A band that was moved is expected back where it was, with the move added to its error: a count
+    of cycles may be wrong.
+    """
+    star = model.star
+    variances, axes = np.linalg.eigh(star.band_phases())
+    kept = variances > (TIED / 2) ** 2
+    moves = np.array([star.moved.get(band, 0.0) for band in star.curves])
+    groups = moves[:, None] * (moves[:, None] == np.setdiff1d(moves, 0))
+    shifts = np.column_stack([-moves, axes[:, kept] * np.sqrt(variances[kept]), groups])
+    series = [harmonics.resize(own.coefficients, harmonics.ORDER) for own in star.curves.values()]
+    slopes = linalg.block_diag(*harmonics.derivative(np.array(series))[:, :, None])
+    whole = in_bands(np.pad(slopes @ shifts, ((0, len(star.sparse) * PER_BAND), (0, 0))))
+    mean, root, notices = _sparse_phase_errors(model)
+    return mean + whole[:, 0], np.hstack([root, whole[:, 1:]]), notices
+
+
+def _sparse_phase_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
+    """Return the mean and the root of what the ephemeris's error does to sparse points.
+
+    One ephemeris phases them all, so they slip together. Beyond ``WIDEST_SLIP`` a point may lie at
+    any phase: the band's curve is then no part of its prediction, but of its error.
     """
     star, unphased = model.star, []
     shifts = np.arange(PER_BAND) / PER_BAND
     mean, small = np.zeros((2, len(star.bands), PER_BAND))
     anywhere = np.zeros((len(star.bands), PER_BAND, len(shifts)))
-    for index, band in enumerate(star.bands):
-        if not (slip := star.band_slip(band)):
+    for index, (band, sparse) in enumerate(star.sparse.items(), len(star.curves)):
+        if not sparse.slip:
             continue
-        if band in star.curves:
-            series = harmonics.resize(star.curves[band].coefficients, harmonics.ORDER)
-        else:
-            series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
-        if band in star.curves or slip <= WIDEST_SLIP:
-            small[index] = slip * harmonics.derivative(series)
+        series = harmonics.project(model.rough_cycle.magnitudes()[index, 0], harmonics.ORDER)
+        if sparse.slip <= WIDEST_SLIP:
+            small[index] = sparse.slip * harmonics.derivative(series)
         else:
             swing = np.append(0, series[1:])
             mean[index] = -swing
@@ -170,7 +201,7 @@ def _ephemeris_errors(model: StarModel) -> tuple[Array, Array, list[Notice]]:
     return in_bands(mean.reshape(-1, 1))[:, 0], in_bands(root), notices
 
 
-def _loading(shared: list[effects.Effect], calibration: Calibration) -> Array:
+def _loading(shared: list[Effect], calibration: Calibration) -> Array:
     """Return how each term that the calibration has learned moves the systematics."""
     loading = np.zeros((len(shared[0].columns), len(calibration.mean)))
     for effect in shared:
@@ -244,10 +275,9 @@ def _widening(
         if (beyond := -float(np.diff(ends).min())) > 1e-3:
             factor += 2 * beyond / max(float(ends[2] - ends[0]), 1e-3)
             reasons.append(f"{name} {here[name]:.2f} is outside {low:.2f} to {high:.2f}")
-    for name, value in atmosphere_choices(settings).items():
-        if calibration.atmospheres.get(name, value) != value:
-            factor += 0.1
-            reasons.append(f"it was made with {name} {calibration.atmospheres[name]}")
+    for name, value in _other_choices(settings, calibration).items():
+        factor += 0.1
+        reasons.append(f"it was made with {name.replace('_', ' ')} {value}")
     if (model.velocity is model.learned) != (calibration.template == "learned"):
         reasons.append("it was made with another velocity template")
         factor += 0.1
@@ -261,4 +291,12 @@ def _widening(
 
 def atmosphere_choices(settings: Settings) -> dict[str, str | float]:
     """Return the settings that a calibration holds for."""
-    return {"grid": settings.grid.name, "alpha": settings.alpha}
+    own = {"surface_brightness": found.name} if (found := settings.surface_brightness) else {}
+    return {"grid": settings.grid.name, "alpha": settings.alpha, **own}
+
+
+def _other_choices(settings: Settings, calibration: Calibration) -> dict[str, str | float]:
+    """Return those of them with which a calibration was made, where they differ from these."""
+    usual = {"surface_brightness": "from the grid"}
+    made, asked = usual | calibration.atmospheres, usual | atmosphere_choices(settings)
+    return {name: value for name, value in made.items() if asked[name] != value}

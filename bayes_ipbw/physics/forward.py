@@ -36,7 +36,7 @@ Values = Mapping[str, Array]
     The mean of log10 T_eff, and the harmonics in dex that are added to the starting curve.
 ``blend``, ``amplitude``, ``p_factor``, ``vp_series``
     The share of the first template in V_p, a factor on the templates, the projection factor, and
-    the harmonics in km/s that are added to them.
+    the harmonics in km/s that are added to them. Both are V_p at the paper's p, and scale with p.
 ``vp_detail``
     Only with measured velocities: the further harmonics of V_p that they call for, up to ``ORDER``.
 ``steady_light``
@@ -60,6 +60,11 @@ NEUTRAL = {
 def _log10(values: Array) -> Array:
     """Twice as fast as numpy's own on most processors."""
     return np.log(values) * (1 / np.log(10))
+
+
+def displacement(velocity: Array, period: float) -> Array:
+    """Return the series of R − R_0 in solar radii, from that of V_p in km/s."""
+    return -harmonics.integral(velocity) * period * DAY_SECONDS / SOLAR_RADIUS_KM
 
 
 def _gravity(log_mass: Array, radius: Array, acceleration: Array) -> Array:
@@ -125,13 +130,14 @@ class ForwardModel:
         terms = self._velocity_terms = np.vstack([templates, added])
         seconds = period * DAY_SECONDS
         smooth = terms * harmonics.gaussian_window(TEMPLATE_ORDER, ACCELERATION_SMOOTHING)
-        displacement = -harmonics.integral(terms) * seconds / SOLAR_RADIUS_KM
         acceleration = -harmonics.derivative(smooth) / seconds * 1e5  # cm/s²
-        self._kinematics = harmonics.evaluate(np.stack([terms, displacement, acceleration]), PHASES)
+        motion = np.stack([terms, displacement(terms, period), acceleration])
+        self._kinematics = harmonics.evaluate(motion, PHASES)
 
     def _weights(self, values: Values) -> Array:
-        scale, blend = values["amplitude"] * values["p_factor"] / PAPER_P_FACTOR, values["blend"]
-        return np.column_stack([scale * blend, scale * (1 - blend), values["vp_series"]])
+        scale, blend = values["amplitude"], values["blend"]
+        weights = np.column_stack([scale * blend, scale * (1 - blend), values["vp_series"]])
+        return weights * (values["p_factor"][:, None] / PAPER_P_FACTOR)
 
     def _motion(self, values: Values) -> Array:
         """Return V_p, the displacement and the acceleration, as (3, walkers, phases)."""
@@ -149,9 +155,9 @@ class ForwardModel:
 
     def pulsation(self, values: Values, log_mass: Array | None = None) -> Pulsation:
         """Return the star's state against phase. The mass follows from Eq. 2, unless given."""
-        velocity, displacement, acceleration = self._motion(values)
+        velocity, swelling, acceleration = self._motion(values)
         mean_radius = 10 ** values["log_radius"][:, None]
-        radius = np.maximum(mean_radius + displacement, 0.01 * mean_radius)
+        radius = np.maximum(mean_radius + swelling, 0.01 * mean_radius)
         log_radius = _log10(radius)
         log_teff = values["teff_series"] @ self._teff_basis
         log_teff += self._start_curve + values["log_teff"][:, None]

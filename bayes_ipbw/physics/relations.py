@@ -116,6 +116,12 @@ def angular_diameter(radius: Array, distance: Array) -> Array:
     return SUN_AT_ONE_PARSEC * radius / distance
 
 
+def surface_brightness(log_teff: Array, correction: Array) -> Array:
+    """Return F = 4.2207 − 0.1 m − 0.5 log θ (Barnes & Evans 1976), with θ in mas."""
+    at_ten_parsecs = absolute_magnitude(np.zeros(1), log_teff, correction)
+    return 4.2207 - 0.1 * at_ten_parsecs - 0.5 * np.log10(SUN_AT_ONE_PARSEC / 10)
+
+
 def parallax(log_distance: Number) -> Number:
     """Return the parallax in mas."""
     return 10 ** (3 - log_distance)

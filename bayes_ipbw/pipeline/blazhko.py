@@ -53,6 +53,10 @@ class ModulatedStar:
 
 def follow_modulation(star: Star, modulation_period: float | None) -> ModulatedStar:
     """Find the modulation and fit the light curves through it."""
+    if star.points and star.ephemeris:  # A modulation would pass for a wandering phase.
+        phase = (star.points.phase - star.ephemeris.wander(star.points.photometry.time)) % 1
+        steady = replace(star.ephemeris, o_minus_c=())
+        star = replace(star, points=replace(star.points, phase=phase), ephemeris=steady)
     modulation, notices = find_modulation(star, modulation_period)
     assert star.points is not None
     points = modulation.within(star.points)

@@ -249,10 +249,12 @@ def check_convergence(chains: Chains, code: str = "not-converged", what: str = "
 
 
 def paper_bias_text(measured: PaperBias) -> str:
+    bands = f" in {', '.join(measured.bands)}" if measured.bands else ""
     return (
-        f"Under the paper's physics and with no prior on mass, {measured.stars} calibrators "
-        f"came out {measured.bias:+.0%} from their known distances on average "
-        f"({measured.rms:.0%} rms). That model's intervals do not include this bias."
+        f"With the paper's physics, the published p and no prior on mass, {measured.stars} "
+        f"calibrators of this class{bands} came out {measured.bias:+.0%} from their known "
+        f"distances on average ({measured.rms:.0%} rms). That model's intervals do not include "
+        "this bias."
     )
 
 
@@ -260,7 +262,7 @@ def model_notices(posterior: LogPosterior, modes: list[Optimum]) -> list[Notice]
     """Return what a user must know of the model and the options that were chosen."""
     model, settings = posterior.model, posterior.settings
     notices = [*model.star.notices, *model.notices, *posterior.systematics.notices]
-    bias = settings.reference(model.star.pulsator).paper_bias
+    bias = settings.reference(model.star).paper_bias
     notices += [notice for term in posterior.terms for notice in term.warnings()]
     if settings.model == "paper" and bias:
         notices.append(warn("paper-bias", paper_bias_text(bias)))

@@ -14,7 +14,7 @@ from bayes_ipbw.physics.quantities import RESULTS
 from bayes_ipbw.pipeline import checks, laplace
 from bayes_ipbw.pipeline.checks import review
 from bayes_ipbw.results.one_star import FitQuality, Marginal, PriorEffect
-from bayes_ipbw.results.wording import MODULUS, describe
+from bayes_ipbw.results.wording import MODULUS, OVER_P, describe
 from bayes_ipbw.sampling.draws import Draws, Method, draw
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.support.arrays import Array
@@ -78,7 +78,10 @@ class Fit:
         space, derived = self.posterior.space, self.draws.derived
         parameters = space.unpack(self.draws.points)
         modulus = relations.distance_modulus(np.log10(derived["distance"]))
-        return derived | {MODULUS: modulus} | {name: parameters[name] for name in space.columns}
+        derived = derived | {MODULUS: modulus}
+        if self.settings.velocities is not None:
+            derived[OVER_P] = derived["distance"] / parameters["p_factor"]
+        return derived | {name: parameters[name] for name in space.columns}
 
     @cached_property
     def marginals(self) -> dict[str, Marginal]:
@@ -93,7 +96,7 @@ class Fit:
                 prior_dominated=name in self.prior_dominated,
                 repeats_prior=name in self._repeating_priors,
             )
-            for name in [*names, MODULUS]
+            for name in [*names, MODULUS, OVER_P]
             if name in self.values
         }
         distance = found["distance"]
@@ -102,6 +105,8 @@ class Fit:
             prior_dominated=distance.prior_dominated,
             repeats_prior=distance.repeats_prior,
         )
+        if OVER_P in found:
+            found[OVER_P] = replace(found[OVER_P], prior_dominated=distance.prior_dominated)
         return found
 
     @cached_property

@@ -117,8 +117,8 @@ def errors_by_source(
     on_rows = gain[:at] @ likelihood.whiten
     for source, covariance in likelihood.sources.items():
         add(_ALIASES.get(source, source), on_rows @ covariance @ on_rows)
-    if (shared := likelihood.sources.get("calibration")) is not None:
-        row = likelihood.rows["p_factor"].start
+    if "p_factor" in likelihood.rows:
+        shared, row = likelihood.sources["calibration"], likelihood.rows["p_factor"].start
         explained = (on_rows @ shared[row]) ** 2 / shared[row, row]
         add("projection_factor", explained)
         add("calibration", -explained)

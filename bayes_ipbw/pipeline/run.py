@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solve_classic, solved
+from bayes_ipbw.model.foundations import rests_on
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.physics.quantities import QUANTITIES
@@ -37,7 +38,15 @@ from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import distinct
 from bayes_ipbw.support.threads import single_threaded
 
-_CLASSIC_OPTIONS = ("free_colours", "alpha", "r_v", "grid", "p_factor", "template_file")
+_CLASSIC_OPTIONS: tuple[str, ...] = (
+    "free_colours",
+    "alpha",
+    "r_v",
+    "grid",
+    "p_factor",
+    "template_file",
+)
+_CLASSIC_OPTIONS += ("surface_brightness", "exclude_phases")
 _COMPARISON_STEPS = 1500  # No result rests on that chain, so it may not cost a long wait.
 
 
@@ -66,7 +75,7 @@ def report_fit(fit: Fit, progress: bool = False) -> tuple[FitSummary, Run]:
         classic=solutions,
         comparison=compared,
         error_budget=fit.error_budget,
-        reference=fit.settings.reference(fit.star.pulsator),
+        reference=fit.settings.reference(fit.star),
         ladder=cumulative_errors(paper.posterior, paper.optimum),
     )
     cycles = draw_cycles(fit.posterior, run.draws, fit.settings.seed or 0)
@@ -104,6 +113,7 @@ def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
         fit_quality=fit.quality,
         priors=fit.posterior.priors_in_words(),
         settings=list_options(fit.settings, fit.star.pulsator),
+        rests_on=rests_on(fit.star.pulsator, fit.settings),
         warnings=fit.warnings,
     )
     draws = {name: as_chains(values) for name, values in fit.values.items()}
@@ -119,7 +129,8 @@ def run_classic(star: Star, settings: Settings) -> ClassicSummary:
     return ClassicSummary(
         star=star_summary(star),
         classic=solutions,
-        settings=Options({name: listed[name] for name in _CLASSIC_OPTIONS}),
+        settings=Options({name: listed[name] for name in _CLASSIC_OPTIONS if name in listed}),
+        rests_on=rests_on(star.pulsator, replace(settings.as_paper_model(), priors={})),
         warnings=distinct([*star.notices, *model.notices, *notices]),
     )
 
@@ -127,7 +138,7 @@ def run_classic(star: Star, settings: Settings) -> ClassicSummary:
 def star_summary(star: Star) -> StarSummary:
     curves = {
         band: BandSummary(
-            *(c.points, c.clipped, c.order, float(c.coefficients[0]), c.amplitude, c.scatter),
+            *(c.points, c.clipped, c.own_order, float(c.coefficients[0]), c.amplitude, c.scatter),
             tuple(Observer(*found) for found in observer_offsets(star, band)),
         )
         for band, c in star.curves.items()

@@ -22,7 +22,7 @@ from scipy.special import ndtri, softmax
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.results.many_stars import CommonDistance
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.survey.records import LogDistance, StarRecord
+from bayes_ipbw.survey.records import SHARED_SOURCES, LogDistance, StarRecord
 
 FEWEST_STARS = 3
 """Of a population, and of a clump."""
@@ -44,15 +44,6 @@ CLUMP_SEPARATION = 3.5
 
 CLUMP_EVIDENCE = 6.0
 """The gain in the Bayesian information criterion: "strong" for Kass & Raftery (1995)."""
-
-SHARED_SOURCES = (
-    "calibration",
-    "projection_factor",
-    "zero_points",
-    "reddening",
-    "survey",
-    "population",
-)
 
 CLASS_SOURCES = ("calibration", "projection_factor", "population")
 CORRELATION = 0.5

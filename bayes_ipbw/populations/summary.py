@@ -11,9 +11,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import stats
-from scipy.special import softmax
 
+from bayes_ipbw.model.foundations import together
 from bayes_ipbw.outcomes import Outcome
 from bayes_ipbw.physics.relations import distance_modulus
 from bayes_ipbw.populations.distance import (
@@ -28,6 +27,7 @@ from bayes_ipbw.populations.distance import (
     find_bodies,
     shared_sources,
 )
+from bayes_ipbw.populations.pooling import pooled
 from bayes_ipbw.results.many_stars import (
     ClassDistance,
     ClassMasses,
@@ -38,11 +38,11 @@ from bayes_ipbw.results.many_stars import (
 from bayes_ipbw.results.one_star import Estimate, Interval
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import Array, number_within, robust_scatter
-from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice, Verdict, warn
+from bayes_ipbw.support.messages import InputError, Notice, warn
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import skipped_notice
 from bayes_ipbw.survey.records import STELLAR, AtDistance
-from bayes_ipbw.survey.stores import star_records
+from bayes_ipbw.survey.stores import usable_records
 
 DISAGREEMENT = 3.0
 """In standard deviations."""
@@ -51,8 +51,6 @@ DEEP = 0.015
 """A depth above this fraction of the distance spreads the masses as much as nature does."""
 
 _MASS = STELLAR.index("mass")
-_SPREADS = (np.arange(400) + 0.5) / 400 * 0.4  # The prior is flat over this range, in ln M.
-_DRAWS = 4000
 
 
 @single_threaded()
@@ -83,18 +81,9 @@ def _given(distance: Any, error: Any) -> Estimate | None:
 
 def _candidates(folder: files.PathLike) -> tuple[list[Candidate], dict[str, str]]:
     """Return the usable stars, and why each of the others is not."""
-    stars, skipped = [], {}
-    for row, record in star_records(folder):
-        if row.status != "ok":
-            skipped[row.name] = f"{row.status}: {row.message}"
-        elif isinstance(record, str):
-            skipped[row.name] = record
-        elif (verdict := Verdict.of(record.warnings)).level == DO_NOT_QUOTE:
-            skipped[row.name] = f"Its verdict is {verdict}."
-        elif record.log_distance is None:
-            skipped[row.name] = "Its distance was held fixed."
-        else:
-            stars.append(Candidate(record, record.log_distance))
+    records, skipped = usable_records(folder)
+    stars = [Candidate(record, record.log_distance) for record in records if record.log_distance]
+    skipped |= {r.name: "Its distance was held fixed." for r in records if not r.log_distance}
     if len(stars) < FEWEST_STARS:
         raise InputError(
             f"A population needs {FEWEST_STARS} usable stars, and {folder} has {len(stars)}."
@@ -130,6 +119,7 @@ def summarise(
         clumps=clumps,
         given_distance=given,
         masses=masses,
+        rests_on=together(star.record.rests_on for star in main.stars),
         warnings=(
             *skipped_notice(skipped),
             *_check_depth(main),
@@ -178,19 +168,6 @@ def _errors(star: AtDistance, sources: tuple[str, ...], shared: bool) -> Array:
     return np.linalg.norm(np.reshape(parts, (-1, len(STELLAR))), axis=0)
 
 
-def _mean_and_spread(logs: Array, errors: Array, shared: float) -> tuple[Array, Array]:
-    """Return draws of the centre and width of a normal from which noisy values were drawn."""
-    precision = 1 / (errors**2 + _SPREADS[:, None] ** 2)
-    total = precision.sum(axis=1)
-    centre = precision @ logs / total
-    squares = np.sum(precision * (logs - centre[:, None]) ** 2, axis=1)
-    weight = softmax(0.5 * (np.log(precision).sum(axis=1) - np.log(total) - squares))
-    even = stats.qmc.Halton(2, scramble=False).random(_DRAWS + 1)[1:]
-    cell = np.searchsorted(np.cumsum(weight), even[:, 0])
-    mean = centre[cell] + np.sqrt(1 / total[cell] + shared**2) * stats.norm.ppf(even[:, 1])
-    return mean, _SPREADS[cell]
-
-
 def _at_one_distance(
     stars: list[tuple[Member, AtDistance]], distance: Estimate, sources: tuple[str, ...]
 ) -> tuple[list[Member], ClassMasses]:
@@ -205,7 +182,7 @@ def _at_one_distance(
     own = np.array([_errors(star, sources, shared=False) for star in found])
     common = np.mean([_errors(star, sources, shared=True) for star in found], axis=0)
     shared = np.hypot(common, slopes.mean(axis=0) * x_err)
-    mean, spread = _mean_and_spread(logs[:, _MASS], own[:, _MASS], shared[_MASS])
+    spread, mean = pooled(logs[:, _MASS], own[:, _MASS], shared[_MASS])
     members = []
     for (member, _), values, errors in zip(stars, np.exp(logs), own, strict=True):
         names = [*STELLAR, *(f"{name}_err" for name in STELLAR)]

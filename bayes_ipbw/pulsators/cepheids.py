@@ -13,6 +13,7 @@ from bayes_ipbw.physics.templates import Response, TabulatedShape, pulsation_vel
 from bayes_ipbw.pulsators.pulsator import (
     ConsistencyRelation,
     Pulsator,
+    Source,
     Trends,
     Typical,
     VelocityTemplate,
@@ -87,7 +88,9 @@ def cepheid(
             "fixed": VelocityTemplate("V", partial(velocity, "V"), _AMPLITUDE_ERR),
         },
         "mix_amplitude_err": _AMPLITUDE_ERR,
-        "p_factor": (1.26, 0.07),  # Trahin et al. (2021)
+        "p_factor": (1.26, 0.10),  # Their mean has ± 0.07, and stars spread by as much.
+        "p_factor_source": Source("Trahin et al. (2021)", ("gaia",)),
+        "mass_source": Source("the period-radius relation of Trahin et al. (2021)", ("gaia",)),
         # No light curve tells where in the strip a Cepheid lies, as an RRab star's does.
         "expected_scales": {"mass": mass_scatter / 2, "temperature": 0.007, "horizontal": 0.007},
     }

@@ -92,6 +92,14 @@ class UntestedVelocities:
 
 
 @dataclass(frozen=True)
+class Source:
+    """Where a prior comes from, and any of "gaia" and "lmc" with which it was measured."""
+
+    name: str
+    rests_on: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Trends:
     """The powers of the period with which a class's radii and temperatures go."""
 
@@ -155,8 +163,9 @@ class Pulsator:
         class has the second.
     untested_velocities
         Where no measured velocities support the templates.
-    p_factor
-        The projection factor without a calibration, and its error.
+    p_factor, p_factor_source, mass_source
+        The projection factor without a calibration, with its error for one star; and where that
+        and the ``mass_relation`` come from.
     lowest_logg
         The floor on the effective gravity, if it is above the atmosphere grid's edge.
     trends
@@ -212,6 +221,8 @@ class Pulsator:
     negligible_shift: float = 0.01
     untested_velocities: UntestedVelocities | None = None
     p_factor: tuple[float, float] = (PAPER_P_FACTOR, 0.10)
+    p_factor_source: Source = Source("Sódor et al. (2009)")
+    mass_source: Source = Source("evolutionary models")
     lowest_logg: float = float("-inf")
     trends: Trends | None = None
     luminosity_slope: float = 0.0
@@ -257,6 +268,13 @@ class Pulsator:
     def a_star(self) -> str:
         """One such star in a sentence, with its article."""
         return f"an {self.name} star" if self.name.startswith("R") else f"a {self.name}"
+
+    @property
+    def has_tested_template(self) -> bool:
+        """Whether measured velocities support the templates at any period."""
+        return not self.untested_velocities or self.untested_velocities.longest_period < float(
+            "inf"
+        )
 
     @property
     def untested_here(self) -> UntestedVelocities | None:

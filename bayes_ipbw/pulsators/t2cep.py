@@ -2,7 +2,7 @@
 
 from bayes_ipbw.physics.relations import PulsationEquation
 from bayes_ipbw.pulsators.cepheids import PowerLaw, cepheid
-from bayes_ipbw.pulsators.pulsator import Typical, UntestedVelocities
+from bayes_ipbw.pulsators.pulsator import Source, Typical, UntestedVelocities
 
 _LONGEST_PERIOD = 20.0
 
@@ -40,7 +40,9 @@ T2CEP = cepheid(
     strip=PowerLaw(3.801, -0.0825),  # from that radius, and their M_bol = 0.12 − 1.78 log P
     strip_width=0.025,
     mass_scatter=0.08,
-    p_factor=(1.33, 0.10),  # Wielgórski et al. (2024) have ± 0.06, for BL Her stars alone.
+    p_factor=(1.33, 0.10),  # Their mean has ± 0.06, and is of BL Her stars alone.
+    p_factor_source=Source("Wielgórski et al. (2024)", ("gaia",)),
+    mass_source=Source("the period-radius relation of Groenewegen & Jurkovic (2017)", ("lmc",)),
     typical_feh=(-1.0, 0.8),
     plausible_feh=(-2.8, 0.5),
 )

@@ -10,6 +10,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+from bayes_ipbw.model.foundations import in_a_sentence
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.wording import DAGGER, DOUBLE_DAGGER
@@ -68,6 +69,8 @@ def result_table(result: Fitted) -> str:
     ]
     marks = wording.marks_of(shown.values())
     caption += [f"{_MARKS[mark]}{meaning.capitalize()}." for mark, meaning in marks.items()]
+    if summary.rests_on:
+        caption.append(escaped(in_a_sentence(summary.rests_on)))
     if summary.serious_warnings:
         caption.append(f"Verdict: {escaped(str(summary.verdict))}.")
     lines = [
@@ -102,6 +105,9 @@ def _used(result: Fitted) -> set[str]:
         used.add("optical band" if optical else "far band")
     if settings.template_for(star.pulsator) == "learned":
         used.add("learned template")
+    used |= {*result.record.rests_on, f"p {star.pulsator.p_factor_source.name}"}
+    if settings.surface_brightness:
+        used.add(settings.surface_brightness.name)
     if settings.template_file is None:
         used.add("shipped shape")
     if settings.uses_mass_prior and "mass" not in settings.priors:

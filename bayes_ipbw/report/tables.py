@@ -34,6 +34,9 @@ def _rows(summary: one_star.Summary) -> list[Document]:
             return named("method", summary.methods)
         case many_stars.PopulationSummary(members=stars):
             return CODEC.encode(stars)
+        case many_stars.PoolSummary():
+            found = {"mean": summary.mean, "spread": summary.spread, "slope": summary.slope}
+            return named("statistic", {name: own for name, own in found.items() if own})
         case many_stars.BatchSummary(catalogue=rows):
             return CODEC.encode(rows)
     return []
@@ -48,6 +51,8 @@ def summary_table(summary: one_star.Summary) -> Any:
     # A printed table does not show its ``meta``. A catalogue has each star's own.
     if summary.codes:
         rows = [row | {"warnings": row.get("warnings", ",".join(summary.codes))} for row in rows]
+    if summary.rests_on:
+        meta["rests_on"] = list(summary.rests_on)
     if summary.verdict:
         meta["verdict"] = CODEC.encode(summary.verdict)
     table = Table(meta=meta)

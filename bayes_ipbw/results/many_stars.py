@@ -27,6 +27,7 @@ class CatalogueRow:
     listed: dict[str, str | float] = field(default_factory=dict)
     verdict: str = ""
     pulsator: str | None = None
+    rests_on: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,8 +120,41 @@ class PopulationSummary(Summary):
 
 
 @dataclass(frozen=True)
+class PooledStar:
+    """One star's value, and the part of its error that is its own."""
+
+    name: str
+    type: str
+    period: float
+    value: float
+    error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolSummary(Summary):
+    """The ``mean`` holds at ``period``, and the ``slope`` is for each unit of log P."""
+
+    quantity: str
+    model: str
+    mean: Interval
+    spread: Interval
+    slope: Interval | None
+    period: float
+    shared_error: float
+    stars: list[PooledStar]
+    skipped: dict[str, str]
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.of(self.warnings)
+
+
+@dataclass(frozen=True)
 class Score:
-    """One method's distance of one star. ``offset`` is ln(estimate / known distance)."""
+    """One method's distance of one star.
+
+    ``offset`` is ln(estimate / known distance), and ``sigma`` says how unlikely that is.
+    """
 
     distance: float
     low: float
@@ -134,6 +168,7 @@ class Score:
     mass: float | None = None
     teff: float | None = None
     converged: bool | None = None
+    sigma: float | None = None
 
 
 @dataclass(frozen=True)

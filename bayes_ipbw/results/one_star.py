@@ -33,9 +33,10 @@ def _versions() -> dict[str, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What every kind of result has."""
+    """What every kind of result has. ``rests_on`` has the words of ``model/foundations.py``."""
 
     warnings: tuple[Notice, ...]
+    rests_on: tuple[str, ...] = ()
     versions: dict[str, str] = field(default_factory=_versions)
 
     def warned(self, *notices: Notice) -> Self:

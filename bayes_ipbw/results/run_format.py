@@ -34,16 +34,16 @@ _CURVE_ARRAYS = ("coefficients", "covariance", "design", "data")
 
 _LAYOUTS: dict[type, str] = {
     Notice: "code message severity?",
-    Ephemeris: "period epoch rate period_err?",
+    Ephemeris: "period epoch rate period_err? o_minus_c?",
     BandCurve: "coefficients[] covariance[] design[] data[] points clipped scatter",
     Photometry: "time[] band[] mag[] err[] observer[] bands phased log notices name labels? "
     "older_system? timing?",
     FoldedPoints: "photometry phase[] offset[] used[]",
     Star: "period name feh feh_err ebv ebv_err period_origin feh_origin phase_origin log notices "
-    "ephemeris curves points sparse? older_system?",
+    "ephemeris curves points sparse? older_system? moved?",
     Settings: "model template template_file weight weight_given? p_factor p_factor_err "
     "amplitude_err free_colours mass_prior alpha r_v grid calibration priors discrepancy parallax "
-    "parallax_err temperature_prior? blend? seed max_steps",
+    "parallax_err temperature_prior? blend? surface_brightness? exclude_phases? seed max_steps",
 }
 
 

@@ -22,6 +22,7 @@ KINDS: dict[str, type[one.Summary]] = {
     "blazhko": one.BlazhkoSummary,
     "batch": many.BatchSummary,
     "population": many.PopulationSummary,
+    "pool": many.PoolSummary,
     "validation": many.ValidationSummary,
     "calibration": many.CalibrationSummary,
 }
@@ -36,13 +37,13 @@ _LAYOUTS: dict[type, str] = {
     one.Marginal: f"{_INTERVAL} prior_dominated repeats_prior?",
     one.Comparison: f"classic_low classic_high width_ratio probability_inside {_INTERVAL} paper?",
     one.WithoutPrior: "method distance mass teff?",
-    one.ClassicSummary: "star model classic settings versions warnings",
+    one.ClassicSummary: "star model classic settings rests_on? versions warnings",
     one.FitSummary: "star model posterior classic comparison diagnostics mass_prior error_budget "
-    "temperature_prior? fit_quality priors reference ladder? settings versions warnings",
+    "temperature_prior? fit_quality priors reference ladder? settings rests_on? versions warnings",
     one.ModulationPhase: "modulation_phase=phase v_amplitude=amplitude series classic posterior "
     "change in_gap?",
     one.BlazhkoSummary: "star model modulation posterior changes phases diagnostics mass_prior "
-    "temperature_prior? fit_quality priors settings versions warnings",
+    "temperature_prior? fit_quality priors settings rests_on? versions warnings",
     many.CommonDistance: f"{_INTERVAL} statistical_error shared_error",
     many.SystemScore: "population survey method stars offset offset_err scatter compared relation "
     "difference_err type?",
@@ -54,7 +55,7 @@ _LAYOUTS: dict[type, str] = {
 _ROW = Codec(
     {
         many.CatalogueRow: "name verdict? status message period feh ebv prior_dominated warnings "
-        "max_rhat min_ess folder has_report pulsator?"
+        "max_rhat min_ess folder has_report pulsator? rests_on?"
     }
 )
 _ENDS = ("", "_low", "_high")

@@ -27,12 +27,13 @@ MARKS = {
     DOUBLE_DAGGER: "only repeats its prior",
 }
 
-MODULUS = "distance_modulus"
+MODULUS, OVER_P = "distance_modulus", "distance_over_p"
 
 Intervals = dict[str, Mapping[str, Estimate]]
 
 _DERIVED = RESULTS | {
     MODULUS: Description("distance modulus", "mag", r"$\mu_0$"),
+    OVER_P: Description("distance over p", "pc", "$d/p$"),
     "wesenheit": Description("Wesenheit magnitude", "mag", "Wesenheit $M_W$"),
 }
 _UNITS = {"solRad": "R_sun", "solMass": "M_sun", "solLum": "L_sun", "dex(cm/s2)": "cgs"}
@@ -125,18 +126,18 @@ def tex_value(found: Estimate) -> str:
     return rf"${middle} \pm {up}$" if up == down else f"${middle}^{{+{up}}}_{{-{down}}}$"
 
 
-def _plus_minus(value: float, error: float) -> str:
+def plus_minus(value: float, error: float) -> str:
     places = _error_decimals(error)
     return f"{rounded(value, places)} ± {rounded(error, places)}"
 
 
 def period(star: Star | StarSummary) -> str:
-    return _plus_minus(star.period, star.period_err) if star.period_err else f"{star.period:.8g}"
+    return plus_minus(star.period, star.period_err) if star.period_err else f"{star.period:.8g}"
 
 
 def epoch(star: Star | StarSummary) -> str:
     time = star.epoch
-    return MISSING if time is None else _plus_minus(time, star.epoch_err or 0.0)
+    return MISSING if time is None else plus_minus(time, star.epoch_err or 0.0)
 
 
 def with_errors(found: Estimate) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.io.starlist import StarEntry
+from bayes_ipbw.model.foundations import rests_on, together
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.pipeline.fit import Fit
@@ -57,6 +58,7 @@ def catalogue_row(fit: Fit, warnings: tuple[Notice, ...]) -> CatalogueRow:
         verdict=Verdict.of(warnings).level,
         max_rhat=draws.chains.max_rhat if draws.chains else None,
         min_ess=draws.ess,
+        rests_on=",".join(rests_on(star.pulsator, fit.settings)),
         listed=sampler,
     )
 
@@ -72,7 +74,13 @@ def listed_row(entry: StarEntry, row: CatalogueRow, out: Path | None) -> Catalog
     folder = files.folder_name(entry.name) if out and row.estimates else ""
     has_report = bool(out and folder and (out / folder / REPORT).exists())
     carried = {name: value for name in _CARRIED if (value := getattr(entry, name)) is not None}
-    ours = {*CODEC.encode(row), "pulsator", "distance_err", *(() if out else _SAMPLER_COLUMNS)}
+    ours = {
+        *CODEC.encode(row),
+        "pulsator",
+        "rests_on",
+        "distance_err",
+        *(() if out else _SAMPLER_COLUMNS),
+    }
     listed = dict(row.listed)
     for name, value in (carried | entry.extra).items():
         while {name, name.lower()} & {*ours, *listed}:
@@ -106,6 +114,7 @@ def batch_summary(
         model=settings.model,
         settings=list_options(settings, DEFAULT),
         catalogue=rows,
+        rests_on=together(row.rests_on.split(",") for row in rows if row.rests_on),
         warnings=tuple(notices),
     )
 

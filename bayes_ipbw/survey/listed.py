@@ -15,19 +15,21 @@ from bayes_ipbw.io.long_table import LongTable, Piece
 from bayes_ipbw.io.photometry import ReadOptions
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sheet import Sheet, is_table
-from bayes_ipbw.io.starlist import MeanTable, StarEntry, read_means, read_star_list
+from bayes_ipbw.io.starlist import GAIA_SERIES, MeanTable, StarEntry, read_means, read_star_list
 from bayes_ipbw.io.text import MISSING, parse_number
+from bayes_ipbw.lightcurves.gaia_series import gaia_curves
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import (
     KNOWN_OPTIONS,
     READING_OPTIONS,
     load_source,
     read_options,
+    series_source,
     with_means,
 )
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.options import resolve
-from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.settings import Measurements, Settings
 from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.pulsators import DEFAULT, names_a_type
 from bayes_ipbw.results.run_format import encode_settings
@@ -72,7 +74,11 @@ class Choices:
         label = entry.extra.get("type", "")
         known = StarInputs(**cells, type=label if names_a_type(label) else None)
         known = known.filled_from(self.known)
-        source = load_source(list(tables or entry.sources), reading)
+        if entry.extra.get(f"{GAIA_SERIES}_g") and known.period and not tables:
+            curves = gaia_curves(entry.extra, known.period)
+            source = series_source(entry.name, curves, reading, "Gaia's table")
+        else:
+            source = load_source(list(tables or entry.sources), reading)
         source = replace(source, notices=entry.notices)
         return with_means(source, self.means, alone=False) if self.means else source, known
 
@@ -107,6 +113,11 @@ def listed_parallax(entry: StarEntry) -> float | None:
     if zero is None or not math.isfinite(zero) or abs(zero) > _LARGEST_ZERO_POINT:
         raise InputError(f"Its parallax_zp is {cell}. Give it in mas, or empty the cell.")
     return entry.parallax - zero
+
+
+def listed_velocities(entry: StarEntry, like: Photometry | None) -> Measurements | None:
+    """Read a list's ``rv_file``, on the scale of time of the star's own points."""
+    return Velocities.read(entry.velocities, entry.name, like) if entry.velocities else None
 
 
 @dataclass(frozen=True)
@@ -191,9 +202,8 @@ class Plan:
             truth = ReferenceDistance.of(entry)
             own |= {"parallax": truth.parallax, "parallax_err": truth.error}
         fingerprint = _fingerprint(source, asdict(known), own, self._settings_hash)
-        if entry.velocities:
-            points = source.data if isinstance(source.data, Photometry) else None
-            measured = Velocities.read(entry.velocities, entry.name, points)
+        points = source.data if isinstance(source.data, Photometry) else None
+        if measured := listed_velocities(entry, points):
             own["velocities"] = measured
             fingerprint = _digest([fingerprint, measured.columns])
         job = Job(entry.name, fingerprint, source, known, own)

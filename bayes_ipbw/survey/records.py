@@ -1,17 +1,20 @@
 """A star's record: what a batch keeps of its fit, so that a population needs no draws."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import softmax
 
+from bayes_ipbw.model.foundations import rests_on
 from bayes_ipbw.model.parameters import DISTANCE_PRIOR as DISTANCE
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import Result
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.pipeline.laplace import errors_by_source, gradients
-from bayes_ipbw.sampling.distributions import Fixed, InverseUniform, Prior
+from bayes_ipbw.results.one_star import Marginal
+from bayes_ipbw.results.wording import MODULUS, OVER_P
+from bayes_ipbw.sampling.distributions import Fixed, InverseUniform, Normal, Prior
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, Notice
 from bayes_ipbw.support.threads import single_threaded
@@ -19,6 +22,17 @@ from bayes_ipbw.support.threads import single_threaded
 STELLAR = ("radius", "teff", "mass", "luminosity")
 """The quantities of an :class:`AtDistance`, in its order."""
 
+SHARED_SOURCES = (
+    "calibration",
+    "projection_factor",
+    "zero_points",
+    "reddening",
+    "survey",
+    "population",
+)
+"""The parts of an error budget that the stars of one batch have in common."""
+
+_TELLS = 0.3  # the least share of p's precision that must be the data's
 _NODES = (np.arange(16) + 0.5) / 16
 
 
@@ -45,6 +59,16 @@ class LogDistance:
     nodes: list[float]
 
 
+@dataclass(frozen=True)
+class Measured:
+    """A star's value of a quantity, its own error, and the error that it shares with others."""
+
+    value: float
+    error: float
+    shared: float
+    prior_dominated: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class StarRecord:
     """One star of a batch, without its draws.
@@ -64,6 +88,11 @@ class StarRecord:
         log R. None if the distance was held fixed.
     at_distance
         From the optimum without the prior on mass. None if it has none, or the distance was fixed.
+    quantities
+        What can be pooled. The projection factor has its prior divided out, and is there only if
+        the data measure it.
+    rests_on
+        As in a summary.
     """
 
     name: str
@@ -77,12 +106,14 @@ class StarRecord:
     log_distance: LogDistance | None
     at_distance: AtDistance | None
     warnings: tuple[Notice, ...]
+    quantities: dict[str, Measured] = field(default_factory=dict)
+    rests_on: tuple[str, ...] = ()
 
 
 def star_record(fit: Fit, warnings: tuple[Notice, ...]) -> StarRecord:
     """Return a star's record, with the ``warnings`` of its row."""
     likelihood = _log_distance(fit.values, fit.draws.weights, fit.settings.priors)
-    return _record(fit, likelihood, "distance" in fit.prior_dominated, fit.error_budget, warnings)
+    return _record(fit, likelihood, fit.marginals, fit.error_budget, warnings)
 
 
 @single_threaded()
@@ -91,14 +122,13 @@ def record_of_result(result: Result) -> StarRecord:
     summary, settings, size = result.record, result.settings, result.draws["distance"].size
     fit = infer(build_star_model(result.star, settings), settings, "gaussian")
     likelihood = _log_distance(result.draws, np.full(size, 1 / size), settings.priors)
-    dominated = summary.posterior["distance"].prior_dominated
-    return _record(fit, likelihood, dominated, summary.error_budget, summary.warnings)
+    return _record(fit, likelihood, summary.posterior, summary.error_budget, summary.warnings)
 
 
 def _record(
     fit: Fit,
     likelihood: LogDistance | None,
-    prior_dominated: bool,
+    marginals: dict[str, Marginal],
     error_budget: dict[str, float],
     warnings: tuple[Notice, ...],
 ) -> StarRecord:
@@ -110,12 +140,40 @@ def _record(
         period=star.period,
         feh=star.feh,
         feh_given=star.feh_origin == "given",
-        prior_dominated=prior_dominated,
+        prior_dominated=marginals["distance"].prior_dominated,
         error_budget=error_budget,
         log_distance=likelihood,
         at_distance=_at_distance(fit),
         warnings=warnings,
+        quantities=dict(_quantities(fit, marginals)),
+        rests_on=rests_on(star.pulsator, fit.settings),
     )
+
+
+def _quantities(fit: Fit, marginals: dict[str, Marginal]) -> Iterator[tuple[str, Measured]]:
+    """Divide each marginal's width as the Gaussian at the optimum divides it."""
+    posterior, space = fit.posterior, fit.posterior.space
+    slopes = {name: slope for name, (_, slope) in gradients(posterior, fit.optimum).items()}
+    slopes |= dict(zip(space.names, np.eye(len(space)), strict=True))
+    slopes[MODULUS] = slopes["distance"]
+    p_slope = slopes["p_factor"] / marginals["p_factor"].median if "p_factor" in marginals else 0
+    slopes[OVER_P] = slopes["distance"] - p_slope
+    for name, found in marginals.items():
+        value, width = found.median, (found.high - found.low) / 2
+        parts = errors_by_source(posterior, fit.optimum, slopes[name])
+        if name == "p_factor":
+            prior = space.priors[name]
+            if (
+                not isinstance(prior, Normal)
+                or not (weight := 1 - (width / prior.sd) ** 2) > _TELLS
+            ):
+                continue
+            value, width = prior.mean + (value - prior.mean) / weight, width / weight**0.5
+            del parts["projection_factor"]
+        if width > 0 and (whole := sum(part**2 for part in parts.values())):
+            share = sum(parts.get(source, 0.0) ** 2 for source in SHARED_SOURCES) / whole
+            own, shared = width * max(1 - share, 0.01) ** 0.5, width * share**0.5
+            yield name, Measured(value, own, shared, found.prior_dominated or found.repeats_prior)
 
 
 def _log_distance(

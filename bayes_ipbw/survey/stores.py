@@ -25,7 +25,7 @@ from bayes_ipbw.results import netcdf
 from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow
 from bayes_ipbw.results.summary_format import CODEC, Document
 from bayes_ipbw.support import files
-from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.support.messages import DO_NOT_QUOTE, InputError, Notice, Verdict, warn
 from bayes_ipbw.survey import catalogue, records
 from bayes_ipbw.survey.listed import Job, Worklist
 from bayes_ipbw.survey.records import StarRecord
@@ -172,7 +172,9 @@ def read_shards(out: Path) -> Iterator[list[Document]]:
 Store = Folders | Shards
 
 
-def star_records(folder: files.PathLike) -> Iterator[tuple[CatalogueRow, StarRecord | str]]:
+def star_records(
+    folder: files.PathLike, with_quantities: bool = False
+) -> Iterator[tuple[CatalogueRow, StarRecord | str]]:
     """Yield each row of a finished batch's catalogue, in order, with its record or why it has none.
 
     A star that did not converge has a record; its row's ``status`` says so.
@@ -187,11 +189,32 @@ def star_records(folder: files.PathLike) -> Iterator[tuple[CatalogueRow, StarRec
         if not row.estimates:
             yield row, f"{row.status}: {row.message}"
         elif (star := store.get(row.name)) and star.whole and star.record:
-            yield row, star.record
+            too_old = with_quantities and has_folders and not star.record.quantities
+            yield (
+                row,
+                _record_from_run(out / files.folder_name(row.name)) if too_old else star.record,
+            )
         elif has_folders:
             yield row, _record_from_run(out / files.folder_name(row.name))
         else:
             yield row, "Its shard is damaged or gone. Run the batch again."
+
+
+def usable_records(
+    folder: files.PathLike, with_quantities: bool = False
+) -> tuple[list[StarRecord], dict[str, str]]:
+    """Return the records of the stars that may be quoted, and why each of the others may not."""
+    usable, skipped = [], {}
+    for row, record in star_records(folder, with_quantities):
+        if row.status != "ok":
+            skipped[row.name] = f"{row.status}: {row.message}"
+        elif isinstance(record, str):
+            skipped[row.name] = record
+        elif (verdict := Verdict.of(record.warnings)).level == DO_NOT_QUOTE:
+            skipped[row.name] = f"Its verdict is {verdict}."
+        else:
+            usable.append(record)
+    return usable, skipped
 
 
 def _record_from_run(folder: Path) -> StarRecord | str:
@@ -303,7 +326,8 @@ def _set_aside(out: Path, before: State) -> Path:
     scratch.mkdir()
     catalogues = (path.name for path in out.glob("catalogue.*"))  # The shards are among them.
     stars = map(files.folder_name, before.stars)
-    for name in (STATE, SUMMARY, REPORT, "population", *catalogues, *stars):
+    studies = ["population", *(path.name for path in out.glob("pool.*"))]
+    for name in (STATE, SUMMARY, REPORT, *studies, *catalogues, *stars):
         if (out / name).is_dir():
             shutil.copytree(out / name, scratch / name, copy_function=_link, dirs_exist_ok=True)
         elif (out / name).exists():
@@ -311,7 +335,8 @@ def _set_aside(out: Path, before: State) -> Path:
     target = next(place for n in count(1) if not (place := out / f"{EARLIER}.{n}").exists())
     scratch.rename(target)
     # Stars that have not changed still need no refit, but nothing here speaks for the old list.
-    shutil.rmtree(out / "population", ignore_errors=True)
+    for name in studies:
+        shutil.rmtree(out / name, ignore_errors=True)
     for name in (SUMMARY, REPORT, catalogue.NAME, *catalogue.FORMATS.values()):
         (out / name).unlink(missing_ok=True)
     return target

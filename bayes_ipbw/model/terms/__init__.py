@@ -23,6 +23,8 @@ def terms_of(
 ) -> tuple[LightCurves, list[Term]]:
     """Return the term of the light curves, and every term, that one among them."""
     terms: list[Term] = [CalibratedParameter(n, model, settings) for n in systematics.shared()]
+    # A p that is given must scale the distance, so the other systematics may not follow it.
+    terms = [term for term in terms if not (term.given and term.name == "p_factor")]
     if settings.uses_mass_prior:
         terms.append(MassPrior(model, settings, systematics))
     if settings.uses_temperature_prior(model.star.pulsator):

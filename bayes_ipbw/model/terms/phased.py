@@ -16,6 +16,7 @@ import numpy as np
 from bayes_ipbw.io.phased import Measurand, Phased, read_phased
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, WIDEST_SLIP
+from bayes_ipbw.lightcurves.timing import smear
 from bayes_ipbw.model.parameters import Parameter
 from bayes_ipbw.model.settings import Measurements, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
@@ -130,8 +131,11 @@ class PhasedTerm(Observation):
 
     def _place_in_cycle(self) -> None:
         """Add the shift to the parameters, by the rule at the top of this file."""
-        times = self.time[~self.phased]
-        self.slip = self.model.star.phase_error(times) if len(times) else PHASE_SLIP
+        self.slip, apart = PHASE_SLIP, np.zeros(self.size)
+        if len(times := self.time[~self.phased]):
+            shared, apart[~self.phased] = self.model.star.phase_errors(times)
+            self.slip = float(np.hypot(PHASE_SLIP, shared))
+        self.error = np.hypot(self.error, smear(apart, float(np.linalg.norm(self.swing)) / 2**0.5))
         if self.slip > WIDEST_SLIP and self.phased.any():
             raise InputError(
                 f"Some of the {self.name} have phases, and the others have times that the light "

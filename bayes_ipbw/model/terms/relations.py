@@ -67,10 +67,10 @@ class MassPrior(Term):
             return {MASS.name: str(self.own)}
         offset = self.systematics.marginal("mass_offset")
         mass = 10 ** (self.relation.log_mass(self.star.feh) + offset.mean[0])
-        corrected = ", as the calibration corrects them" if self.systematics.shared() else ""
+        corrected = ", as the calibration corrects that" if self.systematics.shared() else ""
         return {
             MASS.name: f"log-normal, {mass:.3f} ± {offset.sd[0]:.3f} dex at the given [Fe/H], from "
-            f"evolutionary models{corrected}"
+            f"{self.star.pulsator.mass_source.name}{corrected}"
         }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.io.phased import VELOCITY_HEADINGS, Measurand, Phased
-from bayes_ipbw.lightcurves.ephemeris import label_runs
+from bayes_ipbw.lightcurves.ephemeris import label_seasons
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
 from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
@@ -36,8 +36,8 @@ _NOISE_PRIORS = {
     "slope": (1.5, 0.3),  # harmonic k of the fine structure goes as k^−slope
 }
 
-BINARY_SCATTER = 2.0, 0.05
-"""Velocities are doubted if they stray by this many km/s, and by this share of their amplitude."""
+NOTED_SCATTER = 2.0
+"""km/s beyond the errors, between seasons or within one. Observers' zero points differ by less."""
 
 SYSTEMIC_VELOCITY = Parameter(
     "systemic_velocity",
@@ -140,23 +140,18 @@ class Velocities(PhasedTerm):
         return estimate_noise(residuals, self.error, free, shared, _NOISE_PRIORS)
 
     def warnings(self) -> list[Notice]:
-        """Warn too of velocities that stray from any one curve, as those of a binary do."""
+        """Tell a binary, whose mean changes between seasons, from errors that are understated."""
         jitter, wander = self.noise.sizes["jitter"], self.noise.sizes["wander"]
-        least, share = BINARY_SCATTER
-        if np.hypot(jitter, wander) <= max(least, share * harmonics.amplitude(self.template)):
-            return super().warnings()
         finding = (
-            f"The velocities scatter like a binary's: beyond their errors, by {wander:.1f} km/s "
-            f"from season to season and {jitter:.1f} km/s within one. Their errors are widened to "
-            "match."
+            f"Beyond their errors, the velocities scatter by {wander:.1f} km/s from season to "
+            f"season and by {jitter:.1f} km/s within one. Their errors are widened to match."
         )
-        return [*super().warnings(), warn("binary-velocities", finding)]
+        if wander > max(NOTED_SCATTER, jitter / 2):
+            return [*super().warnings(), warn("binary-velocities", f"{finding} A binary does so.")]
+        return super().warnings() + [warn("velocity-scatter", finding)] * (jitter > NOTED_SCATTER)
 
 
 def _seasons(time: Array) -> Array:
     """Return indicators of runs of times, less their mean, which is the systemic velocity's."""
-    length = _SEASON
-    while (runs := label_runs(time, length)).max() >= _MOST_SEASONS:
-        length *= 2
-    columns = indicators(runs)
+    columns = indicators(label_seasons(time, _SEASON, _MOST_SEASONS))
     return columns - columns.mean(axis=0)

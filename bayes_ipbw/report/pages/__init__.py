@@ -5,7 +5,7 @@ from typing import Any
 
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.report.blocks import Page
-from bayes_ipbw.report.pages.many_stars import batch_page, population_page
+from bayes_ipbw.report.pages.many_stars import batch_page, pool_page, population_page
 from bayes_ipbw.report.pages.one_star import blazhko_page, classic_page, fit_page
 from bayes_ipbw.report.pages.validation import calibration_page, validation_page
 from bayes_ipbw.results import many_stars as many
@@ -15,6 +15,7 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     one.ClassicSummary: classic_page,
     many.BatchSummary: batch_page,
     many.PopulationSummary: population_page,
+    many.PoolSummary: pool_page,
     many.ValidationSummary: validation_page,
     many.CalibrationSummary: calibration_page,
 }

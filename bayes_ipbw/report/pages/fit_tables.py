@@ -2,6 +2,7 @@
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solved
+from bayes_ipbw.model.foundations import in_a_sentence
 from bayes_ipbw.physics.quantities import MAIN, QUANTITIES
 from bayes_ipbw.report.blocks import Block, Table
 from bayes_ipbw.results import wording
@@ -12,10 +13,11 @@ from bayes_ipbw.results.one_star import (
     FitSummary,
     PosteriorSummary,
     StarSummary,
+    Summary,
 )
 from bayes_ipbw.results.wording import MISSING, MODULUS, band_name, decimals, rounded
 
-_ALWAYS_SHOWN = (*QUANTITIES, MODULUS, "systemic_velocity")
+_ALWAYS_SHOWN = (*QUANTITIES, MODULUS, wording.OVER_P, "systemic_velocity")
 _CLASSIC_PLACES = {"distance": 0, "teff": 0, "luminosity": 1, "radius": 2}
 
 
@@ -29,6 +31,11 @@ def star_line(summary: ClassicSummary | PosteriorSummary) -> str:
         f"P = {wording.period(star)} d, [Fe/H] = {star.feh:.2f} ± {star.feh_err:.2f}, "
         f"E(B-V) {ebv}, bands {bands}; {method}"
     )
+
+
+def foundations_line(summary: Summary) -> list[Block]:
+    """Say what the distance rests on. Older files do not know."""
+    return [in_a_sentence(summary.rests_on)] if summary.rests_on else []
 
 
 def ephemeris_line(star: Star | StarSummary) -> list[Block]:
@@ -217,6 +224,8 @@ def convergence_table(summary: PosteriorSummary) -> list[Block]:
 def _setting_text(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_setting_text(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
     return "default" if value is None else str(value)
 
 

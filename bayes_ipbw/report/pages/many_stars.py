@@ -1,9 +1,16 @@
-"""The pages of many stars: the overview of a batch, and a cluster or galaxy."""
+"""The pages of many stars: the overview of a batch, a cluster or galaxy, and a pooled quantity."""
 
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.report.blocks import REPORT, Block, Link, Page, Picture, Section, Table
+from bayes_ipbw.report.pages.fit_tables import foundations_line
 from bayes_ipbw.results import wording
-from bayes_ipbw.results.many_stars import BatchSummary, CatalogueRow, Member, PopulationSummary
+from bayes_ipbw.results.many_stars import (
+    BatchSummary,
+    CatalogueRow,
+    Member,
+    PoolSummary,
+    PopulationSummary,
+)
 from bayes_ipbw.results.one_star import Estimate
 from bayes_ipbw.results.summary_format import NAME
 from bayes_ipbw.results.wording import DAGGER, MISSING
@@ -43,6 +50,7 @@ def batch_page(summary: BatchSummary) -> Page:
         blocks.append(f"These are the first {len(shown)} stars. catalogue.ecsv has them all.")
     if any(row.prior_dominated for row in rows):
         blocks.append(f"{DAGGER} {wording.MARKS[DAGGER].capitalize()}.")
+    blocks += foundations_line(summary)
     hint = (
         "Click a heading to sort. A name links to the star's report, or to its numbers if it has "
         "none: run the batch again with --reports to make them all, without refitting."
@@ -156,6 +164,7 @@ def population_page(summary: PopulationSummary) -> Page:
         + "Shared errors do not average down. The depth also takes up any scatter that the stars' "
         "errors miss, such as a spread in [Fe/H] or reddening.",
     ]
+    result += foundations_line(summary)
     if len(summary.classes) > 1:
         result.insert(1, _classes(summary))
     stars = [
@@ -181,3 +190,36 @@ def population_page(summary: PopulationSummary) -> Page:
         f"{summary.scatter:.1%} in distance; {summary.model} model"
     )
     return Page(f"Population of {summary.stars} stars", subtitle, summary, sections)
+
+
+def pool_page(summary: PoolSummary) -> Page:
+    found = {
+        f"mean, at {summary.period:.3g} d": summary.mean,
+        "true spread": summary.spread,
+        "slope against log P": summary.slope,
+    }
+    rows = [
+        [
+            title,
+            wording.with_errors(own),
+            wording.span(own.low95, own.high95, wording.decimals(own)),
+        ]
+        for title, own in found.items()
+        if own
+    ]
+    label = wording.label(summary.quantity)
+    note = (
+        f"The mean's error includes {summary.shared_error:.2g} that all the stars share. The "
+        "spread is what is left about the line, beyond each star's own error."
+    )
+    stars = [
+        [star.name, star.type, f"{star.period:.5f}", wording.plus_minus(star.value, star.error)]
+        for star in summary.stars
+    ]
+    sections = [
+        Section("Result", [Table([label, "median and 68%", "95%"], rows), note], brief=True),
+        Section("Stars", [Table(["star", "class", "period (d)", label], stars, sortable=True)]),
+        *skipped_section(summary.skipped),
+    ]
+    title = f"{summary.quantity} of {len(summary.stars)} stars"
+    return Page(title, f"{summary.model} model", summary, sections)

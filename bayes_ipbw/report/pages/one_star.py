@@ -35,11 +35,6 @@ _STEPS = (
     "admits one more error, the last with the bands' zero points. A step is the Gaussian at the "
     "optimum of the paper's model, so all have one centre."
 )
-_MODELS = {
-    "calibrated": "The calibrated distance is not independent of its calibrators' (by default, "
-    "Gaia's).",
-    "paper": "The paper's model has learned nothing from parallaxes.",
-}
 _CORNER = (
     "The posterior, with contours at one and two sigma (39% and 86% of it), and the "
     "least-squares solutions A-D."
@@ -70,8 +65,7 @@ _CAPTIONS = {
 
 
 def _settings_note(summary: ClassicSummary | FitSummary) -> str:
-    own = summary.settings.own_template
-    shape = "the table that you gave" if own else "that of Braga et al. (2021), in place of Liu's"
+    shape = "the table that you gave" if summary.settings.own_template else "that of its class"
     return (
         "A and B take the velocity from the I curve, and C and D from a fixed shape: "
         f"{shape}. A and C have medium weight on the template, and B and D large."
@@ -81,7 +75,7 @@ def _settings_note(summary: ClassicSummary | FitSummary) -> str:
 def classic_page(summary: ClassicSummary) -> Page:
     blocks: list[Block] = [fit_tables.classic_table(summary.classic), _settings_note(summary)]
     blocks.append("The range of A-D is not an error bar: `fit` gives one.")
-    blocks += fit_tables.ephemeris_line(summary.star)
+    blocks += [*fit_tables.foundations_line(summary), *fit_tables.ephemeris_line(summary.star)]
     sections = [Section("Result", blocks, brief=True)]
     return Page(summary.star.name, fit_tables.star_line(summary), summary, sections)
 
@@ -139,8 +133,9 @@ def _observation_pictures(result: Fitted) -> list[Picture]:
 
 def fit_page(result: Fitted) -> Page:
     summary, run, figures = result.record, result.run, pictures(result)
-    closing = [*fit_tables.ephemeris_line(run.star), fit_tables.convergence_line(summary)]
-    notes = [*fit_tables.prior_note(summary), _MODELS[summary.model], *closing]
+    closing = [*fit_tables.foundations_line(summary), *fit_tables.ephemeris_line(run.star)]
+    closing.append(fit_tables.convergence_line(summary))
+    notes = [*fit_tables.prior_note(summary), *closing]
     steps: list[Block] = [figures["ladder"], fit_tables.steps_table(summary, result.ladder), _STEPS]
     if summary.ladder is None:
         steps.append("The stored run had no such steps. These come from the model of this release.")
@@ -169,7 +164,7 @@ def fit_page(result: Fitted) -> Page:
         Section("For your paper", _credit(result)),
     ]
     digest = ["", *fit_tables.posterior_table(summary, short=True), ""]
-    digest += [fit_tables.distance_table(summary), "", _MODELS[summary.model], *closing]
+    digest += [fit_tables.distance_table(summary), "", *closing]
     writers = {TEX: paper.result_table, CURVES: curves_ecsv, BIBTEX: paper.bibtex}
     files = {name: partial(write, result) for name, write in writers.items()}
     return Page(run.star.name, fit_tables.star_line(summary), summary, sections, digest, files)
@@ -246,6 +241,7 @@ def blazhko_page(outcome: Any) -> Page:
     star = [
         *fit_tables.posterior_table(summary),
         *fit_tables.prior_note(summary),
+        *fit_tables.foundations_line(summary),
         fit_tables.convergence_line(summary),
     ]
     sections = [
@@ -256,5 +252,5 @@ def blazhko_page(outcome: Any) -> Page:
         Section("Convergence", fit_tables.convergence_table(summary)),
         Section("Priors and settings", fit_tables.prior_tables(summary)),
     ]
-    digest = ["", *changes[:2], "", *fit_tables.posterior_table(summary, short=True), star[-1]]
+    digest = ["", *changes[:2], "", *fit_tables.posterior_table(summary, short=True), *star[-2:]]
     return Page(summary.star.name, fit_tables.star_line(summary), summary, sections, digest)
