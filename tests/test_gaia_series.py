@@ -48,3 +48,10 @@ def test_the_archives_rows_give_its_own_means_and_amplitudes(shared):
     star = Choices.of({}).star(entry)
     assert {*star.bands} == {"gaia_g", "gaia_bp", "gaia_rp"}
     assert star.feh_origin != "given"  # Gaia's metallicity comes from the same curves.
+
+
+def test_array_columns_are_read_as_their_text_is(shared):
+    typed = {entry.name: entry for entry in read_star_list(shared / "gaia" / "vari_rrlyrae.csv")}
+    for entry in read_star_list(shared / "gaia" / "vari_rrlyrae_8_rows.fits"):
+        found, expected = (gaia_curves(e.extra, e.period) for e in (entry, typed[entry.name]))
+        assert found["gaia_rp"](PHASE) == pytest.approx(expected["gaia_rp"](PHASE), abs=1e-3)

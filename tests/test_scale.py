@@ -1,5 +1,6 @@
 """The Baade-Wesselink measurement: p, the classical options, and what a distance rests on."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -216,13 +217,18 @@ def test_older_systems_are_transformed():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("choice", "rms"), [("V,Ks:1100", 0.08), ("B,V,I", 0.11), ("all", 0.09)])
-def test_held_out_stars_have_one_scale_in_every_choice_of_bands(shared, choice, rms):
+@pytest.mark.parametrize(
+    ("choice", "row"),
+    [("V,Ks:1100", "V and Ks within"), ("B,V,I", "B, V, I"), ("all", "all, from all years")],
+)
+def test_held_out_stars_give_the_manual_s_figures_in_each_choice_of_bands(shared, choice, row):
     folder = shared / ("field" if choice == "B,V,I" else "infrared/field")
-    stars, refused = bands.read_in(folder / "stars.csv", "rrab", choice)
+    stars, refused = bands.read_in(folder / "stars.csv", "rrab", choice, 0.05)
     scores = bands.score(stars, without_priors(Settings())).values()
-    offsets = np.array([score.offset for score in scores])
+    offsets = 100 * np.array([score.offset for score in scores])
+    manual = (ROOT / "docs" / "baade_wesselink.md").read_text(encoding="utf-8").replace("−", "-")
+    (stated,) = re.findall(rf"^\| {row}[^|]*\| (\d+) \| (\S+)% \| (\S+)% ", manual, re.MULTILINE)
     assert not refused
-    assert abs(offsets.mean()) < 0.04
-    assert np.sqrt(np.mean(offsets**2)) < rms
+    found = len(offsets), offsets.mean(), np.sqrt(np.mean(offsets**2))
+    assert found == pytest.approx(tuple(map(float, stated)), abs=0.3)
     assert np.mean([score.inside_68 for score in scores]) > 0.6

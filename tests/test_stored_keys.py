@@ -24,7 +24,8 @@ RARE = {
     "Member": "clump",
     "ModulationSummary": "stretch",
     "Observer": "offset points",
-    "PoolSummary": "warnings rests_on versions quantity model mean spread slope period shared_error stars skipped",
+    "PoolSummary": "warnings rests_on versions quantity model mean spread slope period "
+    "shared_error stars skipped",
     "PooledStar": "name type period value error",
     "PopulationSummary": "rests_on clumps",
     "Score": "sigma",

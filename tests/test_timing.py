@@ -41,6 +41,12 @@ def test_simultaneous_bands_lose_nothing(together):
     assert not star.ephemeris.o_minus_c
 
 
+def test_a_band_that_covers_part_of_the_season_loses_nothing(together):
+    v, k, *_ = together
+    star = ipbw.read_star(vstack([v, k[k["hjd"] > v["hjd"].min() + 130]]), **KNOWN)
+    assert "ephemeris" not in ipbw.log_posterior(star).systematics.sources
+
+
 @pytest.mark.parametrize("cycles", [0.0, 0.03, -0.02, 0.3, -0.45])
 def test_a_band_of_other_years_pays_in_the_error_and_not_in_the_distance(together, cycles):
     v, k, _, distance, error = together

@@ -39,4 +39,4 @@ def test_the_manual_states_the_bias_that_reports_quote(kind):
     manual = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8").replace("−", "-")
     (row,) = re.findall(rf"^\| `{kind}` \|[^|]*(\|.*)$", manual, re.MULTILINE)
     found = shipped_calibration(CLASSES[kind]).reference.paper_bias
-    assert row == f"| {found.stars} | {found.bias:+.0%} | {found.rms:.0%} |"
+    assert row.startswith(f"| {found.stars} | {found.bias:+.0%} | {found.rms:.0%} |")

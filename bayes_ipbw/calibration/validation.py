@@ -24,6 +24,7 @@ from bayes_ipbw.calibration.velocity_test import velocity_test
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import Calibration
 from bayes_ipbw.model.classic import solve_classic, solved
+from bayes_ipbw.model.foundations import rests_on, together
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import Outcome
@@ -348,6 +349,7 @@ def _summary(
         systems=tuple(found.systems),
         classes={kind: _overall(methods, own) for kind, own in tested.items() if own},
         settings=list_options(settings, pulsator_of(next(iter(classes)))),
+        rests_on=together(rests_on(k.star.pulsator, k.with_velocities(settings)) for k in stars),
         warnings=(*found.notices, *skipped_notice(found.skipped), *_unconverged(stars, found)),
     )
 

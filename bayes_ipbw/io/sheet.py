@@ -330,9 +330,13 @@ def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
 def unpacked(sheet: Sheet, verbatim: bool) -> Sheet:
     """Give each epoch a row, where cells hold a star's whole series.
 
-    Unless the sheet is to stay ``verbatim``, text such as ``[1.5,2.5]`` is a series too.
+    Text such as ``[1.5,2.5]`` is a series too. In a ``verbatim`` sheet, a series becomes text.
     """
-    sheet = sheet if verbatim else _with_arrays_parsed(sheet)
+    if verbatim:
+        as_text = np.vectorize(lambda cell: " ".join(map(str, np.ravel(cell))), [object])
+        columns = [as_text(c).astype(TEXT) if c.dtype.kind == "O" else c for c in sheet.columns]
+        return replace(sheet, columns=columns)
+    sheet = _with_arrays_parsed(sheet)
     columns = sheet.columns
     series = [c for c in columns if c.dtype.kind == "O" and 1 in map(np.ndim, c[:20])]
     if len(series) < 2:  # One alone, such as a spectrum, is no light curve.

@@ -139,8 +139,7 @@ def _from_points(points: Photometry, period: float | None, classes: choice.Class
         log.append(f"Period {star.period:.8f} d ({star.period_origin}).")
     if star.ephemeris and star.ephemeris.rate:
         log.append(f"The period changes steadily, at dP/dt = {star.ephemeris.rate:+.2g}.")
-    if star.ephemeris and star.ephemeris.o_minus_c:
-        wander = np.ptp(np.transpose(star.ephemeris.o_minus_c)[1])
+    if wander := star.phase_wander:
         log.append(f"The phase wanders by {wander:.3f} cycles, so each season has its own.")
     return replace(star, log=tuple(log), notices=(*points.notices, *star.notices, *notices))
 

@@ -112,6 +112,12 @@ class Star:
         """The period's error in days, if it was searched for."""
         return self.ephemeris.period_err if self.ephemeris else None
 
+    @property
+    def phase_wander(self) -> float:
+        """The range in cycles by which its seasons stray from a steady ephemeris."""
+        o_minus_c = self.ephemeris.o_minus_c if self.ephemeris else ()
+        return float(np.ptp([cycles for _, cycles in o_minus_c] or 0.0))
+
     @cached_property
     def maximum_phase(self) -> float:
         """The star's own phase at maximum light in the reference band."""
@@ -177,9 +183,9 @@ class Star:
         """Return the covariance of the curves' phases against the reference band's, in cycles²."""
         if self.timings is None or self.points is None:
             return np.zeros((len(self.curves),) * 2)
-        bands = self.reference_band, *self.curves
-        dates = [self.timings.of_band(self.points.photometry, band) for band in bands]
-        return self.timings.between(dates)[1:, 1:]
+        points, reference = self.points.photometry, self.reference_band
+        dates = [self.timings.of_band(points, band, reference) for band in self.curves]
+        return self.timings.between([self.timings.of_band(points, reference), *dates])[1:, 1:]
 
     @property
     def older_infrared(self) -> tuple[str, ...]:

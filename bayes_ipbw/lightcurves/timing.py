@@ -29,6 +29,7 @@ LOOSE = 0.05
 """A measurement whose phase is less sure than this, against its fellows', loses weight."""
 
 _SEASON, _MOST_SEASONS = 200.0, 40  # days
+_AMID = 5.0  # days from the nearest point
 _LEAST_ERROR = 0.002  # of a timing: cycles differ by that much
 _DECISIVE = 16.0  # in χ²: for a timing against any other, and for a wander against none
 _MOST_POINTS = 150  # of a band in a season
@@ -119,12 +120,22 @@ class Timings:
             ephemeris, o_minus_c=tuple(zip(dates.tolist(), wander.tolist(), strict=True))
         )
 
-    def of_band(self, points: Photometry, band: str) -> tuple[Array, Array]:
-        """Return the dates that set the phase of a band's curve, and the weight of each."""
+    def of_band(self, points: Photometry, band: str, beside: str = "") -> tuple[Array, Array]:
+        """Return the dates that set the phase of a band's curve, and the weight of each.
+
+        A date in the midst of the points of the band ``beside`` counts as that band's own timing,
+        since those points show any drift within their season.
+        """
         mine = self.band == points.bands.index(band)
         if not mine.any():
             return np.median(points.time[points.in_band(band)], keepdims=True), np.ones(1)
-        return self.time[mine], self.error[mine] ** -2 / np.sum(self.error[mine] ** -2)
+        dates, weights = self.time[mine], self.error[mine] ** -2
+        if beside:
+            others = self.of_band(points, beside)[0]
+            nearest = others[abs(dates[:, None] - others).argmin(axis=1)]
+            apart = abs(dates[:, None] - points.time[points.in_band(beside)]).min(axis=1)
+            dates = np.where((apart < _AMID) & (abs(dates - nearest) < _SEASON / 2), nearest, dates)
+        return dates, weights / weights.sum()
 
     def between(self, groups: list[tuple[Array, Array]]) -> Array:
         """Return the covariance of the phases of weighted dates, against those of the first."""

@@ -100,7 +100,7 @@ def _phases(value: Any) -> tuple[float, float]:
         start, end = map(float, value.split(":") if isinstance(value, str) else value)
     except (TypeError, ValueError):
         start = end = 0.0
-    if not (abs(start) <= 1 and 0 <= end <= 1.5 and 0.02 <= (end - start) % 1 <= 0.5):
+    if not (abs(start) <= 1 and 0 <= end <= 1.5 and 0.02 <= round((end - start) % 1, 6) <= 0.5):
         raise InputError(
             "--exclude-phases takes a start and an end in cycles from maximum light, 0.02 to 0.5 "
             f"apart, such as 0.8:1.0 or 0.9:0.1; not {value}."

@@ -38,15 +38,10 @@ from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import distinct
 from bayes_ipbw.support.threads import single_threaded
 
-_CLASSIC_OPTIONS: tuple[str, ...] = (
-    "free_colours",
-    "alpha",
-    "r_v",
-    "grid",
-    "p_factor",
-    "template_file",
+_CLASSIC_OPTIONS = (
+    *("free_colours", "alpha", "r_v", "grid", "p_factor", "template_file"),
+    *("surface_brightness", "exclude_phases"),
 )
-_CLASSIC_OPTIONS += ("surface_brightness", "exclude_phases")
 _COMPARISON_STEPS = 1500  # No result rests on that chain, so it may not cost a long wait.
 
 
@@ -156,6 +151,7 @@ def star_summary(star: Star) -> StarSummary:
         epoch=star.epoch,
         epoch_err=star.epoch_err,
         labels=star.labels,
+        phase_wander=star.phase_wander,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import softmax
 
+from bayes_ipbw.model.foundations import together
 from bayes_ipbw.outcomes import Outcome
 from bayes_ipbw.populations.distance import FEWEST_STARS
 from bayes_ipbw.pulsators.choice import rules_out
@@ -59,6 +60,9 @@ def pool(folder: files.PathLike, quantity: str, *, type: Any = None) -> Outcome:
     """
     records, skipped = usable_records(folder, with_quantities=True)
     chosen = [record for record in records if not rules_out(record.type, type)]
+    if records and not chosen:
+        kinds = ", ".join(sorted({record.type for record in records}))
+        raise InputError(f"{folder} has no usable star of the type {type}, but only {kinds}.")
     stars = [record for record in chosen if quantity in record.quantities]
     skipped |= {r.name: _why_not(r, quantity) for r in chosen if quantity not in r.quantities}
     if len(stars) < FEWEST_STARS:
@@ -88,6 +92,7 @@ def pool(folder: files.PathLike, quantity: str, *, type: Any = None) -> Outcome:
                 for star, own in zip(stars, found, strict=True)
             ],
             skipped=skipped,
+            rests_on=together(star.rests_on for star in stars),
             warnings=(*skipped_notice(skipped), *_doubts(stars, quantity)),
         )
     )
@@ -97,7 +102,10 @@ def _why_not(star: StarRecord, quantity: str) -> str:
     if not star.quantities:
         return "Its record is too old to pool. Run the batch again."
     if quantity == "p_factor":
-        return "It does not measure p, which takes an rv_file and a parallax, with --use-parallax."
+        return (
+            "It does not measure p. That takes an rv_file, a parallax with --use-parallax, and no "
+            "narrow prior such as that of --p-factor."
+        )
     return f"It has no {quantity}, but {', '.join(star.quantities)}."
 
 
@@ -106,6 +114,9 @@ def _doubts(stars: list[StarRecord], quantity: str) -> list[Notice]:
     if count := sum(star.quantities[quantity].prior_dominated for star in stars):
         finding = f"A prior sets {quantity} in {count} of the {len(stars)} stars."
         notices.append(warn("pooled-prior", finding))
+    if count := sum(any(n.code == "calibrator" for n in star.warnings) for star in stars):
+        finding = f"{count} of the {len(stars)} stars are calibrators, which the model has seen."
+        notices.append(warn("calibrator", finding))
     if len(kinds := sorted({star.type for star in stars})) > 1:
         notices.append(warn("classes-pooled", f"The stars are of the classes {', '.join(kinds)}."))
     return notices

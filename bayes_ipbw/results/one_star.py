@@ -173,6 +173,7 @@ class StarSummary:
     epoch: float | None = None
     epoch_err: float | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    phase_wander: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The tables and sentences that describe one star's result."""
 
+from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solved
 from bayes_ipbw.model.foundations import in_a_sentence
@@ -41,7 +42,9 @@ def foundations_line(summary: Summary) -> list[Block]:
 def ephemeris_line(star: Star | StarSummary) -> list[Block]:
     if star.epoch is None:
         return []
-    return [f"Maximum light at {wording.epoch(star)} + {wording.period(star)} E (days)."]
+    line = f"Maximum light at {wording.epoch(star)} + {wording.period(star)} E (days)."
+    doubt = f" That holds only near this date: the phase wanders by {star.phase_wander:.2f} cycles."
+    return [line + doubt * (star.phase_wander > PHASE_SLIP)]
 
 
 def posterior_table(summary: PosteriorSummary, short: bool = False) -> list[Block]:

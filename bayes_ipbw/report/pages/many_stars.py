@@ -212,12 +212,13 @@ def pool_page(summary: PoolSummary) -> Page:
         f"The mean's error includes {summary.shared_error:.2g} that all the stars share. The "
         "spread is what is left about the line, beyond each star's own error."
     )
+    notes = [note, *foundations_line(summary)]
     stars = [
         [star.name, star.type, f"{star.period:.5f}", wording.plus_minus(star.value, star.error)]
         for star in summary.stars
     ]
     sections = [
-        Section("Result", [Table([label, "median and 68%", "95%"], rows), note], brief=True),
+        Section("Result", [Table([label, "median and 68%", "95%"], rows), *notes], brief=True),
         Section("Stars", [Table(["star", "class", "period (d)", label], stars, sortable=True)]),
         *skipped_section(summary.skipped),
     ]

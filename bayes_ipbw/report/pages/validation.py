@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_ipbw.plot.style import BLUE, GREY, RED, error_bar
 from bayes_ipbw.report.blocks import Block, Page, Picture, Section, Table
+from bayes_ipbw.report.pages.fit_tables import foundations_line
 from bayes_ipbw.report.pages.many_stars import skipped_section
 from bayes_ipbw.results.many_stars import (
     CalibrationSummary,
@@ -174,6 +175,7 @@ def validation_page(summary: ValidationSummary) -> Page:
             f"the truth for {classic.inside_range} of {classic.stars} stars."
         )
     result: list[Block] = [_methods(summary.methods), notes, _offsets(summary), _coverage(summary)]
+    result += foundations_line(summary)
     sections = [Section("Distances against the truth", result, brief=True)]
     if len(summary.classes) > 1:
         tables: list[Block] = [_methods(own, kind) for kind, own in summary.classes.items()]
