@@ -60,7 +60,7 @@ def test_any_quantity_can_be_pooled(folder):
 def test_a_quantity_that_no_star_has_is_refused(folder):
     with pytest.raises(ipbw.InputError, match="It has no age, but distance, radius"):
         ipbw.pool(folder, "age")
-    with pytest.raises(ipbw.InputError, match="has 0"):
+    with pytest.raises(ipbw.InputError, match="but only rrab"):
         ipbw.pool(folder, "radius", type="dcep")
 
 

@@ -104,11 +104,15 @@ def test_a_file_gives_a_relation_and_a_stored_run_keeps_it(cli, tmp_path):
     assert (settings.surface_brightness.zero_point, settings.exclude_phases) == (3.963, (0.8, 1.0))
 
 
+WRONG_SIGN = {"band1": "V", "band2": "Ic", "zero_point": 3.96, "slope": 0.31}
+
+
 @pytest.mark.parametrize(
     ("option", "value", "cause"),
     [
         ("surface_brightness", "barnes", "kervella2004"),
         ("surface_brightness", Table({"slope": [1.0]}), "needs the columns"),
+        ("surface_brightness", Table(rows=[WRONG_SIGN]), "lower in a redder star"),
         ("exclude_phases", "0.8", "such as 0.8:1.0"),
         ("exclude_phases", "80:100", "in cycles"),
         ("exclude_phases", (0.1, 0.9), "0.02 to 0.5 apart"),

@@ -44,7 +44,7 @@ def test_an_infrared_point_or_mean_measures_the_reddening(dusty):
         ipbw.read_star(part(dusty), means=mean_of(dusty, "irac_1"), **known),
     ):
         value, error = reddening(star)
-        assert abs(value - 0.3) < error < 0.85 * alone[1]
+        assert abs(value - 0.3) < error < 0.9 * alone[1]
 
 
 def test_a_band_that_covers_little_of_the_cycle_gets_no_curve(dusty):

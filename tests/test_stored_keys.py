@@ -30,7 +30,7 @@ RARE = {
     "PopulationSummary": "rests_on clumps",
     "Score": "sigma",
     "StarRecord": "quantities rests_on",
-    "StarSummary": "period_err labels",
+    "StarSummary": "period_err labels phase_wander",
     "Stored": "whole",
     "ValidationSummary": "rests_on systems",
 }

@@ -27,7 +27,8 @@ def read_surface_brightness(source: Any) -> SurfaceBrightness:
     columns = [at for name in _COLUMNS if (at := sheet.named(name)) is not None]
     if len(columns) < len(_COLUMNS) or len(sheet) != 1:
         raise InputError(f"{sheet.source} needs the columns {', '.join(_COLUMNS)}, and one row.")
-    labels, names = [sheet.texts(at)[0] for at in columns[:2]], BandNames(ReadOptions())
+    labels = [{"K": "Ks"}.get(cell.upper(), cell) for at in columns[:2] for cell in sheet.texts(at)]
+    names = BandNames(ReadOptions())
     first, second = (names.require(label, labels, sheet.place(0)) for label in labels)
     zero_point, slope = (float(sheet.numbers(at).values[0]) for at in columns[2:])
     redward = PASSBANDS[second].wavelength - PASSBANDS[first].wavelength
