@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayes_ipbw.lightcurves.series_file import write_series
     from bayes_ipbw.lightcurves.star import Star
     from bayes_ipbw.model.calibration import Calibration, load_calibration
+    from bayes_ipbw.model.measurement import Measurement
     from bayes_ipbw.outcomes import Outcome, Result, load
     from bayes_ipbw.populations.pooling import pool
     from bayes_ipbw.populations.summary import population
@@ -39,6 +40,7 @@ _HOMES = {
     "lightcurves.series_file": "write_series",
     "lightcurves.star": "Star",
     "model.calibration": "Calibration load_calibration",
+    "model.measurement": "Measurement",
     "outcomes": "Outcome Result load",
     "populations.pooling": "pool",
     "populations.summary": "population",
@@ -55,6 +57,7 @@ __all__ = [
     "InputError",
     "LogNormal",
     "LogUniform",
+    "Measurement",
     "Normal",
     "Notice",
     "Outcome",

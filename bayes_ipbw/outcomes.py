@@ -6,9 +6,10 @@ from typing import Any
 
 from bayes_ipbw.model.terms import KINDS
 from bayes_ipbw.pipeline.curves import Fitted
+from bayes_ipbw.pipeline.predictive import arviz_groups
 from bayes_ipbw.plot import posterior, style
 from bayes_ipbw.report import render
-from bayes_ipbw.report.blocks import BIBTEX, CURVES, FORMATS, REPORT, TEX
+from bayes_ipbw.report.blocks import BIBTEX, CURVES, FORMATS, METHODS, REPORT, TEX
 from bayes_ipbw.report.pages import page_of
 from bayes_ipbw.report.tables import summary_table
 from bayes_ipbw.results import netcdf, run_format, summary_format
@@ -23,7 +24,7 @@ def outputs() -> list[str]:
     """Return the name of every file that a result may have. A new one clears away the old ones."""
     figures = (*style.FRAMES, *KINDS, "corner", "offsets", "coverage")  # the last two of `validate`
     pictures = [f"{name}.{ending}" for name in figures for ending in FORMATS]
-    return [SUMMARY, netcdf.NAME, REPORT, TEX, BIBTEX, CURVES, *pictures]
+    return [SUMMARY, netcdf.NAME, REPORT, METHODS, TEX, BIBTEX, CURVES, *pictures]
 
 
 def check_folder(folder: PathLike, overwrite: bool) -> None:
@@ -90,7 +91,7 @@ class Outcome:
         """The draws of a fit or a Blazhko run, in the installed ArviZ's own container."""
         if self.run is None:
             raise AttributeError(f"A {self.document['kind']} result has no draws.")
-        return to_arviz(self.run.draws, self.run.log_prob)
+        return to_arviz({"posterior": self.run.draws, "sample_stats": {"lp": self.run.log_prob}})
 
     def summary(self) -> Any:
         """Return the main numbers as an astropy table, with units."""
@@ -143,6 +144,14 @@ class Result(Outcome, Fitted):
         super().__init__(record, run)
         self.star, self.settings = run.star, run.settings
         self.draws, self.log_prob, self.curves = run.draws, run.log_prob, run.curves
+
+    def inference_data(self) -> Any:
+        """Return ArviZ's container, with all that its checks and comparisons need.
+
+        Its groups are ``posterior``, ``prior``, ``observed_data``, ``posterior_predictive``,
+        ``log_likelihood``, ``log_prior`` and ``sample_stats`` (docs/framework.md).
+        """
+        return to_arviz(arviz_groups(self.record, self.run))
 
     def corner(self, quantities: Any = None, **keywords: Any) -> Any:
         """Return :func:`plot.corner` on a matplotlib figure of its own, unknown to pyplot."""

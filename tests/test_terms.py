@@ -12,7 +12,7 @@ from support import KNOWN, ROOT, optimum
 import bayes_ipbw as ipbw
 from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.model.settings import Measurements
+from bayes_ipbw.model.settings import Readings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.model.terms.term import KINDS, Observation, Term
@@ -128,7 +128,7 @@ class Moduli(Observation):
 
     @classmethod
     def read(cls, source, name, like):
-        return Measurements(value=tuple(source))
+        return Readings(value=tuple(source))
 
     def misfit(self, state):
         return (np.array(self.data.value) - 5 * state.values["log_distance"][:, None] + 5) / 0.01

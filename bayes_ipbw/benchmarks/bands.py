@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ipbw.benchmarks.held_out import held_out
 from bayes_ipbw.calibration import scores
 from bayes_ipbw.calibration.calibrators import Calibrator, as_calibrator, with_distances
 from bayes_ipbw.calibration.validation import without_priors
@@ -71,7 +70,7 @@ def score(stars: list[Calibrator], settings: Settings) -> dict[Calibrator, Score
     """Fit each star, with any velocities, by a calibration that has not seen it."""
     scored = {}
     for known, truth in with_distances(stars).items():
-        own = known.with_velocities(held_out(known.model, settings))
+        own = known.with_velocities(known.model.held_out(settings))
         scored[known] = scores.score_fit(infer(known.model, own, "importance"), truth)
     return scored
 

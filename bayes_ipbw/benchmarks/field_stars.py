@@ -14,7 +14,7 @@ import numpy as np
 from astropy.table import Table as Rows
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.benchmarks.held_out import fit_bands, held_out, parameter
+from bayes_ipbw.benchmarks.held_out import fit_bands, parameter
 from bayes_ipbw.calibration import scores
 from bayes_ipbw.calibration.calibrators import Calibrator, read_calibrators, with_distances
 from bayes_ipbw.calibration.learning import residual_scales
@@ -84,7 +84,7 @@ def _reddening(stars: list[Calibrator]) -> Table:
         found = []
         for known in stars:
             star = replace(known.star, ebv=None, ebv_err=None)
-            fit = fit_bands(star, held_out(known.model), (*star.pulsator.bands, *extra))
+            fit = fit_bands(star, known.model.held_out(), (*star.pulsator.bands, *extra))
             value, error = parameter(fit, "ebv")
             found.append([value - (known.star.ebv or 0.0), error, known.star.ebv_err or 0.0])
         excess, errors, listed = np.transpose(found)
@@ -101,7 +101,7 @@ def _spectra(stars: list[Calibrator], spectra: Rows) -> Table:
     for known in stars:
         own = spectra[(spectra["name"] == known.name) & ~np.ma.getmaskarray(spectra["phase"])]
         if len(own := own[(own["phase"] > QUIET_PHASES[0]) & (own["phase"] < QUIET_PHASES[1])]):
-            fit = infer(known.model, held_out(known.model), "gaussian")
+            fit = infer(known.model, known.model.held_out(), "gaussian")
             log_teff = fit.posterior.state(fit.optimum.point).cycles[0].pulsation.log_teff[0]
             ours = 10 ** harmonics.resample(log_teff, own["phase"] + known.star.maximum_phase)
             excesses.append(np.mean(ours - own["teff"]))
@@ -113,7 +113,7 @@ def _spectra(stars: list[Calibrator], spectra: Rows) -> Table:
 
 def _models(stars: list[Calibrator], models: Rows) -> Iterator[Table]:
     """Interpolate the fundamental-mode models linearly in period, T_eff and metallicity."""
-    found = {k: infer(k.model, held_out(k.model), "gaussian").estimates for k in stars}
+    found = {k: infer(k.model, k.model.held_out(), "gaussian").estimates for k in stars}
     models = models[models["mode"] == "FU"]
     feh = np.log10(models["Z"] / 0.019)
     design = np.column_stack([np.ones(len(models)), models["logP"], np.log10(models["teff"]), feh])
@@ -245,7 +245,7 @@ def _sparse(stars: list[Calibrator]) -> Table:
     }
     found: dict[tuple[str, bool], list[Score]] = {}
     for index, (known, truth) in enumerate(with_distances(stars).items()):
-        settings = replace(held_out(known.model), seed=index)
+        settings = replace(known.model.held_out(), seed=index)
         for title, thinning in cases.items():
             try:
                 prepared = _thinned(known, thinning, index)

@@ -22,7 +22,7 @@ from bayes_ipbw.io.starlist import StarEntry, read_star_list
 from bayes_ipbw.lightcurves.prepare import build_star
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.settings import Settings
-from bayes_ipbw.model.star_model import StarModel, build_star_model
+from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.populations.distance import CLASS_SOURCES, CORRELATION
 from bayes_ipbw.pulsators import choice
@@ -38,14 +38,6 @@ FEWEST_STARS = 10
 FEWEST_FOR_THIRDS = 60
 FIELD = "field"
 UNCLEAN = {"blazhko", "poor-fold"}
-
-
-def held_out(model: StarModel, settings: Settings | None = None) -> Settings:
-    """Return the settings, or the default ones, with a star taken out of their calibration."""
-    settings = settings or Settings()
-    if (calibration := settings.calibration_for(model.star.pulsator)) is None:
-        return settings
-    return replace(settings, calibration=calibration.held_out(model.star.name, model.signature))
 
 
 def fit_bands(star: Star, settings: Settings, bands: tuple[str, ...] = ()) -> Fit:
@@ -200,7 +192,7 @@ def _samples(kind: str, stars: list[Calibrator]) -> Iterator[_Sample]:
     for place in dict.fromkeys(known.population for known in stars):
         own = [known for known in with_distances(stars) if known.population == place]
         if len(own) >= FEWEST_STARS:
-            yield _sample(kind, place or FIELD, {known: held_out(known.model) for known in own})
+            yield _sample(kind, place or FIELD, {known: known.model.held_out() for known in own})
 
 
 def _from_the_field(kind: str, stars: list[Calibrator]) -> Iterator[_Sample]:

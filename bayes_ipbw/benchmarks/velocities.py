@@ -9,7 +9,7 @@ import numpy as np
 
 import bayes_ipbw as ipbw
 from bayes_ipbw.benchmarks import bands
-from bayes_ipbw.benchmarks.held_out import held_out, parameter
+from bayes_ipbw.benchmarks.held_out import parameter
 from bayes_ipbw.calibration import scores
 from bayes_ipbw.calibration.calibrators import Calibrator, read_classes, with_distances
 from bayes_ipbw.fitting import demo_star
@@ -82,7 +82,7 @@ def _p_factors(stars: list[Calibrator], settings: Settings) -> Table:
     found = []
     for known, truth in with_distances(stars).items():
         own = replace(
-            held_out(known.model, settings), parallax=truth.parallax, parallax_err=truth.error
+            known.model.held_out(settings), parallax=truth.parallax, parallax_err=truth.error
         )
         fit = infer(known.model, known.with_velocities(own), "gaussian")
         found.append(parameter(fit, "p_factor"))
@@ -109,7 +109,7 @@ def _diameters(stars: list[Calibrator], table: str, settings: Settings) -> Table
     rows = []
     for known in stars:
         if int(known.entry.extra.get("n_diam") or 0) >= FEWEST_DIAMETERS and known.star.points:
-            own = known.with_velocities(held_out(known.model, settings))
+            own = known.with_velocities(known.model.held_out(settings))
             like, best = known.star.points.photometry, infer(known.model, own, "gaussian").estimates
             data = resolve(own, {"diameters": table}, known.name, like).observations["diameters"]
             term = Diameters(known.model, own, data)
@@ -138,7 +138,7 @@ def _projection(
     star = choices.star(entry)
     data: dict[str, Any] = {"velocities": entry.velocities, "diameters": diameters}
     data |= {"parallax": 1000 / distance, "parallax_err": 1 / distance}
-    settings = held_out(build_star_model(star, choices.settings), choices.settings)
+    settings = build_star_model(star, choices.settings).held_out(choices.settings)
     result, seconds = _timed(star, settings=settings, **data)
     _, usual = _timed(demo_star(), model=settings.model)
     found = result.record.posterior

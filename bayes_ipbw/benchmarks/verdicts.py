@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 from bayes_ipbw.benchmarks.faults import FAULTS, RED, with_neighbour
-from bayes_ipbw.benchmarks.held_out import held_out
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,
     files_checksum,
@@ -121,7 +120,7 @@ def _curves_only(star: Star) -> Star:
 
 def _fit(known: Calibrator, version: Star) -> Fit:
     """Fit a version of a known star."""
-    settings = held_out(known.model)
+    settings = known.model.held_out()
     return infer(build_star_model(version, settings), settings, "gaussian")
 
 

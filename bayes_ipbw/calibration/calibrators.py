@@ -14,7 +14,7 @@ from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.starlist import GAIA_SERIES, StarEntry
 from bayes_ipbw.io.text import key
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.settings import Measurements, Settings
+from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.pulsators.choice import rules_out
 from bayes_ipbw.support.files import PathLike
@@ -46,7 +46,7 @@ class Calibrator:
     survey: str
     population: str | None
     anchor: bool
-    velocities: Measurements | None = None
+    velocities: Readings | None = None
 
     def with_velocities(self, settings: Settings) -> Settings:
         return replace(settings, velocities=self.velocities)

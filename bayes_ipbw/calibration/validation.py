@@ -24,7 +24,7 @@ from bayes_ipbw.calibration.velocity_test import velocity_test
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import Calibration
 from bayes_ipbw.model.classic import solve_classic, solved
-from bayes_ipbw.model.foundations import rests_on, together
+from bayes_ipbw.model.foundations import all_ingredients, ingredients, rests_on, together
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import Outcome
@@ -121,8 +121,8 @@ def validate(
 
 
 def _refuse_conflicts(settings: Settings, leave_one_out: bool, leave_one_system_out: bool) -> None:
-    if settings.observations:
-        raise InputError("Diameters and temperatures belong to one star. Use `fit`.")
+    if settings.observations or settings.terms:
+        raise InputError("Diameters, temperatures and terms belong to one star. Use `fit`.")
     if leave_one_out and leave_one_system_out:
         raise InputError("--leave-one-out and --leave-one-system-out are two tests. Choose one.")
     if leave_one_system_out and settings.model != "calibrated":
@@ -338,6 +338,7 @@ def _summary(
     baselines = {} if found.systems else _baselines(tested)
     methods = fitted | baselines
     differences = [scores.paired_difference(methods, m, b) for b, m in product(baselines, fitted)]
+    sampler = "gaussian" if found.systems else "emcee"
     return ValidationSummary(
         stars=len(stars),
         left_out=len(found.held_out & found.stars.keys()),
@@ -350,6 +351,7 @@ def _summary(
         classes={kind: _overall(methods, own) for kind, own in tested.items() if own},
         settings=list_options(settings, pulsator_of(next(iter(classes)))),
         rests_on=together(rests_on(k.star.pulsator, k.with_velocities(settings)) for k in stars),
+        used=all_ingredients(ingredients(known.star, settings, sampler) for known in stars),
         warnings=(*found.notices, *skipped_notice(found.skipped), *_unconverged(stars, found)),
     )
 

@@ -84,6 +84,8 @@ def posterior(parser: Parser, blend: bool = True) -> None:
     text = "fit the share and the colour of a neighbour's light"
     switch(group, "--blend", text if blend else argparse.SUPPRESS)  # The call says why not.
     number(group, "--discrepancy", "MAG", "rms error of the atmospheres; else from the residuals")
+    switch(group, "--hold-out", "take a calibrator out of the calibration that fits it")
+    number(group, "--draws", "N", "keep at least so many draws (3072)", type=int)
     number(group, "--max-steps", "N", "the cap on emcee steps (20000)", type=int)
 
 

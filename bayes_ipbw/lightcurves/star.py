@@ -13,6 +13,7 @@ from bayes_ipbw.lightcurves.fourier import BandCurve, SparseBand
 from bayes_ipbw.lightcurves.timing import Timings
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import nearest_band
+from bayes_ipbw.physics.quantities import PHYSICAL
 from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.support.arrays import Array, Mask
 from bayes_ipbw.support.messages import InputError, Notice
@@ -155,6 +156,18 @@ class Star:
         curves = {band: curve for band, curve in self.curves.items() if band in bands}
         sparse = {band: own for band, own in self.sparse.items() if band in bands}
         return replace(self, curves=curves, sparse=sparse)
+
+    def bands_of(self, curve: str) -> tuple[str, ...]:
+        """Return the band or the two bands that a curve's name stands for; none if physical."""
+        known: dict[str, tuple[str, ...]] = dict.fromkeys(PHYSICAL, ())
+        known |= {f"{a}-{b}": (a, b) for a in self.bands for b in self.bands if a != b}
+        known |= {band: (band,) for band in self.bands}
+        if not isinstance(curve, str) or curve not in known:
+            raise InputError(
+                f"There is no curve called {curve!r}. Choose a colour such as "
+                f"{'-'.join(self.bands[:2])}, or one of {', '.join([*self.bands, *PHYSICAL])}."
+            )
+        return known[curve]
 
     def phase_at(self, time: Array) -> Array:
         """Return the phases of times on the light curves' own scale."""

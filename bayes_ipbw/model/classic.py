@@ -1,7 +1,7 @@
 """The paper's method as published: least squares under the four settings A-D."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize
@@ -30,14 +30,23 @@ SETTINGS = {
 MEDIUM_PENALTY = 0.003
 """mag per km/s of departure from the template, which keeps it within about 4 km/s."""
 
+_FREE = ("log_distance", "log_radius", "log_teff")
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One least-squares fit. If it has a ``failure``, that says why, and the rest is empty."""
+    """One least-squares fit. If it has a ``failure``, that says why, and the rest is empty.
+
+    The last three fields are not stored. They are the formal, fractional errors, the parameters
+    that were held, and each band's series.
+    """
 
     quantities: dict[str, float]
     curves: dict[str, Array]
     failure: str | None = None
+    errors: dict[str, float] = field(default_factory=dict)
+    held: dict[str, float] = field(default_factory=dict)
+    series: dict[str, Array] = field(default_factory=dict)
 
 
 def solved(solutions: Mapping[str, Solution]) -> dict[str, Solution]:
@@ -54,7 +63,8 @@ class _LeastSquares:
         self.model = model
         bands = reliable_bands(model.star, model.forward.atmospheres)
         everything = model.star.bands
-        self.mixing = np.eye(len(everything))[[everything.index(band) for band in bands]]
+        self.bands, self.places = bands, [everything.index(band) for band in bands]
+        self.mixing = np.eye(len(everything))[self.places]
         self.mixing[:, everything.index(model.star.reference_band)] = -1
         is_colour = np.array(bands) != model.star.reference_band
         self.used = ~np.outer(is_colour, excluded).ravel()
@@ -68,10 +78,10 @@ class _LeastSquares:
         self.penalty = penalty * np.sqrt(len(PHASES) / 2)  # the sum over phases, by Parseval
 
         # There are no priors here: the widths set only the steps of the derivatives.
-        free = ("log_distance", "log_radius", "log_teff", *model.colours)
+        free = (*_FREE, *model.colours)
         priors: dict[str, ParameterPrior] = dict.fromkeys(free, Normal(0, 0.1))
-        priors |= {name: Fixed(value) for name, value in fixed.items()}
-        priors["blend"] = Fixed(template == "ic")
+        self.held = fixed | {"blend": float(template == "ic")}
+        priors |= {name: Fixed(value) for name, value in self.held.items()}
         priors["vp_series"] = Series(np.ones(2 * VP_ORDER))
         priors["teff_series"] = Series(np.ones(2 * harmonics.ORDER))
         self.space = ParameterSpace(priors)
@@ -110,9 +120,16 @@ class _LeastSquares:
         means = cycle.means() | {n: values[n] for n in self.model.colours}
         rms = np.sqrt(np.mean(fit.fun[: -2 * VP_ORDER] ** 2))
         curves = quantities.physical_curves(cycle.pulsation)
+        roots = np.linalg.pinv(fit.jac)[self.space.indices(*_FREE)]
+        distance, radius, teff = np.log(10) * rms * np.linalg.norm(roots, axis=1)
+        mass = self.model.forward.equation.radius * radius
+        series = harmonics.project(cycle.magnitudes()[:, 0], harmonics.ORDER)
         return fit.cost, Solution(
             {name: float(value[0]) for name, value in means.items()} | {"rms": float(rms)},
             {name: curve[0] for name, curve in curves.items()},
+            errors={"distance": distance, "radius": radius, "mass": mass, "teff": teff},
+            held=self.held,
+            series=dict(zip(self.bands, series[self.places], strict=True)),
         )
 
     def _failure(self, converged: bool, values: dict[str, Array]) -> str | None:

@@ -1,9 +1,13 @@
-"""What a distance rests on: one word for each foundation, and what it means."""
+"""What a distance rests on, and what else a fit used: one word for each."""
 
 from collections.abc import Iterable
 
+from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.support.messages import in_a_list
+
+_OPTICAL = 0.4, 2.5  # µm: where the extinction law is that of Cardelli et al.
 
 MEANINGS = {
     "gaia": "Gaia's parallaxes",
@@ -11,6 +15,7 @@ MEANINGS = {
     "known_distances": "other distances of calibrators",
     "calibration": "a calibration",
     "parallax": "the parallax that you gave",
+    "own_measurements": "your own measurements",
     "own_priors": "your own priors",
     "mass_prior": "the prior on mass",
     "temperature_prior": "the prior on temperature",
@@ -43,6 +48,7 @@ def rests_on(pulsator: Pulsator, settings: Settings) -> tuple[str, ...]:
         }
     further = {
         "parallax": settings.parallax is not None,
+        "own_measurements": settings.terms,
         "own_priors": settings.priors.keys() - {"p_factor"},
         "temperature_prior": settings.uses_temperature_prior(pulsator),
         "velocity_template": settings.velocities is None,
@@ -60,5 +66,33 @@ def together(stars: Iterable[Iterable[str]]) -> tuple[str, ...]:
 
 
 def in_a_sentence(words: Iterable[str]) -> str:
-    *first, last = (MEANINGS.get(word, f"the measured {word}") for word in words)
-    return f"The distance rests on {', '.join(first)} and {last}."
+    meanings = [MEANINGS.get(word, f"the measured {word}") for word in words]
+    return f"The distance rests on {in_a_list(meanings)}."
+
+
+def ingredients(star: Star, settings: Settings, sampler: str | None = "emcee") -> tuple[str, ...]:
+    """Return what a fit used, in the words by which a report chooses what to say and to cite."""
+    pulsator, grid = star.pulsator, settings.grid
+    calibration, bands = settings.calibration_for(pulsator), sorted(star.bands, key=grid.wavelength)
+    feh = [
+        f"feh {own.source}"
+        for own in pulsator.metallicity_relations
+        if own.source in star.feh_origin
+    ]
+    words = {
+        f"sampler {sampler}": sampler,
+        "optical": any(_OPTICAL[0] <= grid.wavelength(b) <= _OPTICAL[1] for b in bands),
+        "not optical": any(not _OPTICAL[0] <= grid.wavelength(b) <= _OPTICAL[1] for b in bands),
+        "learned template": settings.template_for(pulsator) == "learned",
+        "shipped shape": settings.template_file is None,
+        "mass relation": settings.uses_mass_prior and "mass" not in settings.priors,
+        "older infrared": star.older_system,
+        "gaia": calibration and not calibration.reference.anchors,  # An older one does not say.
+    }
+    named = [f"grid {grid.name}", *(own.name for own in [settings.surface_brightness] if own)]
+    held = [word for word, holds in words.items() if holds]
+    return f"class {pulsator.name}", *(f"band {band}" for band in bands), *named, *feh, *held
+
+
+def all_ingredients(stars: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(word for own in stars for word in own))

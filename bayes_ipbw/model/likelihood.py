@@ -23,7 +23,8 @@ class Likelihood:
 
     ``rows`` are each term's. The systematics move only the first ``joint`` of them; the rest are
     standard normal as they come. For the joint rows, ``loading`` is A, ``offset`` is A μ,
-    ``sources`` add up to the ``covariance``, and ``whiten`` is the inverse of its root.
+    ``measured`` marks those that are no priors, ``sources`` add up to the ``covariance``, and
+    ``whiten`` is the inverse of its root.
     """
 
     def __init__(self, terms: list[Term], systematics: Systematics) -> None:
@@ -32,11 +33,13 @@ class Likelihood:
         sizes = [term.size for term in terms]
         edges = np.cumsum([0, *sizes])
         self.rows = dict(zip(self.terms, map(slice, edges, edges[1:]), strict=True))
-        self.loading = np.vstack([term.loading for term in terms if term.loading is not None])
+        loadings = [term.loading for term in terms if term.loading is not None]
+        self.loading = np.vstack([np.empty((0, len(systematics.mean))), *loadings])
         self.joint = len(self.loading)
         self.offset = self.loading @ systematics.mean
-        measured = np.repeat([term.measured for term in terms], sizes)[: self.joint]
-        self.sources = systematics.projected(self.loading) | {"photometry": np.diag(measured * 1.0)}
+        self.measured = np.repeat([term.measured for term in terms], sizes)[: self.joint] > 0
+        noise = {"photometry": np.diag(self.measured * 1.0)}
+        self.sources = systematics.projected(self.loading) | noise
         self.add_errors({term.name: term.own_errors() for term in terms})
 
     def add_errors(self, errors: dict[str, dict[str, Array]]) -> None:
@@ -54,7 +57,8 @@ class Likelihood:
 
     def misfit(self, state: State) -> Array:
         """Return r − A μ, of shape (walkers, rows)."""
-        misfit = np.concatenate([term.misfit(state) for term in self.terms.values()], axis=1)
+        none = np.empty((len(state.values["log_distance"]), 0))
+        misfit = np.hstack([none, *(term.misfit(state) for term in self.terms.values())])
         misfit[:, : self.joint] -= self.offset
         return misfit
 

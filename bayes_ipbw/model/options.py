@@ -11,13 +11,16 @@ from bayes_ipbw.io.phased import read_template
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.surface_brightness import read_surface_brightness
 from bayes_ipbw.model.calibration import Calibration, load_calibration
-from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
+from bayes_ipbw.model.measurement import Measurement
+from bayes_ipbw.model.settings import WEIGHTS, Readings, Settings
 from bayes_ipbw.model.terms import KINDS, declared_parameters
 from bayes_ipbw.physics.atmospheres import ALPHA_RANGE, Atmospheres, load_atmospheres
 from bayes_ipbw.physics.passbands import R_V_RANGE
 from bayes_ipbw.physics.surface_brightness import SurfaceBrightness
 from bayes_ipbw.physics.templates import TabulatedShape
-from bayes_ipbw.sampling.distributions import Fixed, Prior, prior_from_dict
+from bayes_ipbw.sampling.distributions import Fixed, Prior
+from bayes_ipbw.sampling.emcee import most_draws
+from bayes_ipbw.sampling.from_scipy import as_prior
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import as_float, number_within
 from bayes_ipbw.support.files import read_text
@@ -64,18 +67,21 @@ def resolve(
     given["weight_given"] |= "weight" in options
     given |= _checked_numbers(given)
     given["priors"] = read_priors({} if given["priors"] is None else given["priors"])
+    given["terms"] = _checked_terms(given["terms"])
     for key, (kind, read) in _FILES.items():
         if given[key] is not None and not isinstance(given[key], kind):
             given[key] = read(given[key])
     sources = settings.observations | given["other_kinds"]
     sources |= {key: options[key] for key in KINDS if key in options}
     observations = {
-        key: source if isinstance(source, Measurements) else KINDS[key].read(source, name, like)
+        key: source if isinstance(source, Readings) else KINDS[key].read(source, name, like)
         for key, source in sources.items()
         if source is not None
     }
     resolved = Settings(**given).observing(observations)
     _refuse_rival_priors(resolved)
+    if resolved.hold_out and resolved.model == "paper":
+        raise InputError("--hold-out needs a calibration, which --model paper lacks. Keep one.")
     return resolved
 
 
@@ -92,7 +98,28 @@ def _checked_numbers(given: dict[str, Any]) -> dict[str, Any]:
         found["exclude_phases"] = _phases(given["exclude_phases"])
     if given["seed"] is not None:
         found["seed"] = _whole(given["seed"], "--seed", 0)
-    return found | {"max_steps": _whole(given["max_steps"], "--max-steps", 1)}
+    steps = found["max_steps"] = _whole(given["max_steps"], "--max-steps", 1)
+    if given["draws"] is not None:
+        found["draws"] = _whole(given["draws"], "--draws", 1)
+        if found["draws"] > most_draws(steps):
+            raise InputError(
+                f"{steps} steps give at most {most_draws(steps)} draws. Raise --max-steps, or "
+                "lower --draws."
+            )
+    return found
+
+
+def _checked_terms(given: Any) -> tuple[Measurement, ...]:
+    terms = tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
+    for term in terms:
+        if not isinstance(term, Measurement):
+            raise InputError(f"terms takes a list of Measurement, not a {type(term).__name__}.")
+        if term.predict is None:
+            raise InputError(
+                f"A stored run holds no code, so the measurement {term.name!r} lacks its function. "
+                "Give it again in terms=[...], or drop it with terms=[]."
+            )
+    return terms
 
 
 def _phases(value: Any) -> tuple[float, float]:
@@ -126,6 +153,11 @@ def _refuse_rival_priors(settings: Settings) -> None:
     for name, (option, given) in rivals.items():
         if given and name in settings.priors:
             raise InputError(f"Both {option} and a prior on {name} are given. Keep one.")
+    if settings.samples_mass and "radius" in settings.priors:
+        raise InputError(
+            "The pulsation equation ties the mass to the radius. Beside a prior on radius, that "
+            "on mass must be normal or log-normal. Change it, or keep one of the two."
+        )
 
 
 def read_priors(source: Mapping[str, Any] | files.PathLike) -> dict[str, Prior | Fixed]:
@@ -138,18 +170,19 @@ def read_priors(source: Mapping[str, Any] | files.PathLike) -> dict[str, Prior |
     priors: dict[str, Prior | Fixed] = {}
     for key, table in tables.items():
         name = re.sub(r"[\s-]+", "_", str(key).strip().lower())
+        name = {"temperature": "teff"}.get(name, name)
         if name == "format":
             files.check_format(table, PRIORS_FORMAT, where)
         elif name not in accepts:
             raise InputError(f"{where}: no prior is called {key!r}. Use {', '.join(accepts)}.")
-        elif name in priors:
-            raise InputError(f"{where}: the prior on {name} is given twice. Keep one.")
         else:
             try:
-                priors[name] = accepts[name](_as_prior(table))
+                prior = accepts[name](as_prior(table))
             except InputError as error:
                 cause = str(error).rstrip(".")
                 raise InputError(f"{where}: the prior on {name} is wrong: {cause}.") from error
+            if priors.setdefault(name, prior) != prior:
+                raise InputError(f"{where}: the prior on {name} is given twice. Keep one.")
     return priors
 
 
@@ -160,9 +193,3 @@ def _parse(path: files.PathLike) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = "Write decimals with a point, and start any title or remark with #."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
-
-
-def _as_prior(table: Any) -> Prior | Fixed:
-    if isinstance(table, Prior | Fixed):
-        return table
-    return prior_from_dict(table) if isinstance(table, Mapping) else Fixed(table)

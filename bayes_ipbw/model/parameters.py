@@ -63,7 +63,9 @@ def positive(prior: Prior | Fixed) -> Prior | Fixed:
 def only_a_width(prior: Prior | Fixed) -> Prior | Fixed:
     """For a prior on many terms at once, which :meth:`Settings.width` reads."""
     if not isinstance(prior, Normal) or prior != Normal(0, prior.sd):
-        raise InputError("it must be normal with mean 0 and no bounds")
+        raise InputError(
+            "it sets the width of a Gaussian, and must be normal with mean 0 and no bounds"
+        )
     return prior
 
 
@@ -114,7 +116,7 @@ class Parameter:
 
     def chosen_prior(self, model: StarModel, settings: Settings) -> ParameterPrior | None:
         """Return the user's prior or else the default, in the units that users know."""
-        if self.name in settings.priors and self.accepts is not only_a_width:
+        if self.name in settings.priors and self.accepts not in (None, only_a_width):
             return settings.priors[self.name]
         return for_star(self.prior, model, settings)
 

@@ -4,7 +4,12 @@ Two things are estimated from the star's own data and then frozen: the size of i
 the errors that keep the fit from reading too much into the shapes of the atmosphere grid.
 """
 
+from copy import copy
+from functools import cached_property
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_ipbw.model.departures import PER_BAND, vector_size
 from bayes_ipbw.model.likelihood import Likelihood
@@ -13,15 +18,18 @@ from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics import Systematics, build_systematics
 from bayes_ipbw.model.terms import terms_of
-from bayes_ipbw.model.terms.light_curves import ZERO_POINT
+from bayes_ipbw.model.terms.light_curves import COLOUR_OFFSET, ZERO_POINT
+from bayes_ipbw.model.terms.measured import Measured
 from bayes_ipbw.model.terms.modulated import Nodes
+from bayes_ipbw.model.terms.relations import MASS
 from bayes_ipbw.model.terms.term import State
-from bayes_ipbw.sampling.distributions import Fixed, Prior
+from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.sampling.space import (
     CorrelatedPrior,
     ParameterPrior,
     ParameterSpace,
+    Series,
     Target,
     difference_points,
 )
@@ -51,9 +59,9 @@ class LogPosterior(Target):
     """One star's log-posterior: vectorised, picklable, and never NaN.
 
     Make one with :func:`bayes_ipbw.log_posterior`. Call it on an array whose last axis follows
-    ``names``. ``bayes_ipbw.physics.forward.Values`` explains the star's own parameters, and each
-    term those that it adds. With ``nodes`` the star is modulated, and ``model`` is that of its mean
-    curves.
+    ``names``; ``log_prior`` and ``log_likelihood`` take the same, and add up to it.
+    ``bayes_ipbw.physics.forward.Values`` explains the star's own parameters, and each term those
+    that it adds. With ``nodes`` the star is modulated, and ``model`` is that of its mean curves.
     """
 
     best: Array
@@ -83,6 +91,8 @@ class LogPosterior(Target):
     def parameters(self) -> list[Parameter]:
         """The star's and then the terms', the fixed ones too."""
         own = {parameter.name: parameter for term in self.terms for parameter in term.parameters}
+        if self.settings.samples_mass:
+            own["radius"] = MASS
         return list((STAR_PARAMETERS | own).values())
 
     def prior(self, parameter: Parameter) -> ParameterPrior:
@@ -96,23 +106,41 @@ class LogPosterior(Target):
             prior.log10() if parameter.logarithmic and isinstance(prior, Prior | Fixed) else prior
         )
 
+    def _priors(self) -> dict[str, tuple[Prior | Fixed | None, str]]:
+        """Return every prior by its name: as users can set it, if they can, and in words."""
+        found: dict[str, tuple[Prior | Fixed | None, str]] = {}
+        for parameter in self.parameters:
+            prior, words = (
+                self.prior(parameter),
+                for_star(parameter.words, self.model, self.settings),
+            )
+            if isinstance(prior, CorrelatedPrior) and len(prior.sd) == 1:
+                prior = Normal(prior.mean[0], prior.sd[0])
+                words = words or f"{prior}, jointly, from the calibration"
+            elif isinstance(prior, Series) and parameter.accepts and prior.sd[0]:
+                prior = Normal(0, prior.sd[0])
+            single = prior if isinstance(prior, Prior | Fixed) else None
+            if words or single:
+                found[parameter.name] = single if parameter.accepts else None, words or str(single)
+        width = self.systematics.scales.zero_point
+        found[ZERO_POINT.name] = Normal(0, width), f"normal, 0 ± {width:g} mag in each band"
+        for term in self.terms:
+            found |= {name: (own, f"{own}{more}") for name, (own, more) in term.priors().items()}
+        return found
+
     def priors_in_words(self) -> dict[str, str]:
         """Return every prior, under the name by which users set it."""
-        stated: dict[str, str] = {}
-        for parameter in self.parameters:
-            prior = self.prior(parameter)
-            if words := for_star(parameter.words, self.model, self.settings):
-                stated[parameter.name] = words
-            elif isinstance(prior, CorrelatedPrior):
-                value = f"{prior.mean[0]:.3f} ± {prior.sd[0]:.3f}"
-                stated[parameter.name] = f"normal, {value}, jointly, from the calibration"
-            elif isinstance(prior, Prior | Fixed):
-                stated[parameter.name] = str(prior)
-        width = self.systematics.scales.zero_point
-        stated[ZERO_POINT.name] = f"normal, 0 ± {width:g} mag in each band"
-        for term in self.terms:
-            stated |= term.priors_in_words()
-        return stated
+        return {name: words for name, (_, words) in self._priors().items()}
+
+    def priors_as_tables(self) -> dict[str, dict[str, Any]]:
+        """Return the priors that users can set, as a file of priors would state them."""
+        tables = {name: own.to_dict() for name, (own, _) in self._priors().items() if own}
+        if self.model.colours:
+            tables[COLOUR_OFFSET.name] = tables[next(iter(self.model.colours))]
+        # Any prior on the mix of templates would turn the learned template off.
+        mix = ["blend"] * (self.model.velocity is self.model.learned)
+        unset = {*self.model.colours, "temperature", *mix}
+        return {name: table for name, table in tables.items() if name not in unset}
 
     def changed(
         self, settings: Settings | None = None, systematics: Systematics | None = None
@@ -126,11 +154,44 @@ class LogPosterior(Target):
         values = self.space.unpack(np.atleast_2d(points))
         for term in self.terms:
             values |= term.derived(values, rng)
-        return State(values, self.curves.cycles(values))
+        if not self.settings.samples_mass:
+            return State(values, self.curves.cycles(values))
+        log_mass, slope = values["log_mass"], self.model.forward.equation.radius
+        values["log_radius"] = np.full(len(log_mass), self.model.guess["log_radius"])
+        for _ in range(3):  # The pulsation equation is nearly linear in log R_0.
+            short = log_mass - self.curves.cycles(values)[0].pulsation.log_mass
+            values["log_radius"] = values["log_radius"] + short / slope
+        cycles = self.curves.cycles(values)
+        return State(values, [own.model.cycle(own.values, log_mass) for own in cycles])
+
+    def values_at(self, point: Array) -> dict[str, Array]:
+        """Return one point's parameters by name, from which a related posterior can start."""
+        found = {**self.state(point).values, **self.space.unpack(point[None])}
+        return {name: values[0] for name, values in found.items()}
 
     def quantities(self, points: Array) -> dict[str, Array]:
         """Return distance, radius, mass and the other results from (walkers, parameters)."""
-        return self.curves.quantities(self.state(points).cycles)
+        state = self.state(points)
+        expected = {
+            own.name: own.predicted(state) for own in self.terms if isinstance(own, Measured)
+        }
+        return self.curves.quantities(state.cycles) | expected
+
+    @cached_property
+    def without_data(self) -> "LogPosterior":
+        """The joint prior, as a density of its own."""
+        prior = copy(self)
+        prior.likelihood = Likelihood([t for t in self.terms if not t.measured], self.systematics)
+        return prior
+
+    def log_prior(self, points: ArrayLike) -> Array:
+        """Return the log density of the prior, up to a constant."""
+        return self.without_data(points)
+
+    def log_likelihood(self, points: ArrayLike) -> Array:
+        """Return the rest of the density; minus infinity where the prior forbids a point."""
+        prior = self.log_prior(points)
+        return self(points) - np.where(np.isfinite(prior), prior, 0)[()]
 
     def log_gaussian(self, points: Array) -> Array:
         return self.likelihood(self.state(points))
@@ -167,6 +228,7 @@ def settled_posterior(
     model: StarModel, settings: Settings, nodes: Nodes | None = None
 ) -> tuple[LogPosterior, list[Optimum]]:
     """Return the posterior with its discrepancy estimated and frozen, and its modes."""
+    settings = model.held_out(settings) if settings.hold_out else settings
     posterior = LogPosterior(model, settings, nodes=nodes)
     modes = find_modes(posterior)
     if settings.discrepancy is None:
@@ -200,6 +262,9 @@ def _grid_shape_errors(posterior: LogPosterior) -> Array:
     that part is hidden which the radius, the T_eff curve and the bands' means cannot mimic. So the
     mean colours still speak, and all still move the radius as the physics says.
     """
+    if posterior.settings.samples_mass:  # The radius must be free here, even if the mass is fixed.
+        free = posterior.changed(posterior.settings.without_mass_prior()).likelihood
+        return free.sources["grid_shape"][(free.rows[posterior.curves.name],) * 2]
     space, likelihood = posterior.space, posterior.likelihood
     rows, start = likelihood.rows[posterior.curves.name], posterior.starts()[0]
     curves = space.indices(*(name for name in space.columns if name.endswith("teff_series")))

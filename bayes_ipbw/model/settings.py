@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import Calibration, Reference, shipped_calibration
+from bayes_ipbw.model.measurement import Measurement
 from bayes_ipbw.physics.atmospheres import Atmospheres, load_atmospheres
 from bayes_ipbw.physics.harmonics import PHASES
 from bayes_ipbw.physics.passbands import STANDARD_R_V
@@ -34,7 +35,7 @@ NAMED_KINDS = ("velocities", "diameters", "temperatures")
 """The kinds of observation that are public fields of ``Settings``. A new kind needs no field."""
 
 
-class Measurements(SimpleNamespace):
+class Readings(SimpleNamespace):
     """What was read of one kind of observation: columns as tuples, which are stored as they are.
 
     ``log`` says how they were read, and ``notices`` are the warnings that that raised.
@@ -73,7 +74,7 @@ class Settings:
     blend
         Fit the share and the colour of a neighbour's light.
     mass_prior
-        None turns it on under the calibrated model, unless a parallax is given.
+        None turns it on under the calibrated model, unless a parallax or a distance is given.
     temperature_prior
         None turns it on if the calibration has one, unless ``priors`` has one on T_eff.
     alpha, r_v, grid
@@ -92,6 +93,12 @@ class Settings:
         In mas.
     velocities, diameters, temperatures, other_kinds
         What was read of each kind of observation; ``observations`` has them all, by name.
+    terms
+        Your own :class:`Measurement` objects.
+    hold_out
+        Take the star out of the calibration, if that has seen it.
+    draws
+        The least number of draws; None keeps 3,072.
     seed
         The same seed gives the same numbers; None draws one, which the result records.
     max_steps
@@ -120,10 +127,13 @@ class Settings:
     discrepancy: float | None = None
     parallax: float | None = None
     parallax_err: float | None = None
-    velocities: Measurements | None = None
-    diameters: Measurements | None = None
-    temperatures: Measurements | None = None
-    other_kinds: dict[str, Measurements] = field(default_factory=dict)
+    velocities: Readings | None = None
+    diameters: Readings | None = None
+    temperatures: Readings | None = None
+    other_kinds: dict[str, Readings] = field(default_factory=dict)
+    terms: tuple[Measurement, ...] = ()
+    hold_out: bool = False
+    draws: int | None = None
     seed: int | None = None
     max_steps: int = 20_000
 
@@ -136,11 +146,11 @@ class Settings:
             raise InputError("--parallax and --parallax-err go together; give both, in mas.")
 
     @property
-    def observations(self) -> dict[str, Measurements]:
+    def observations(self) -> dict[str, Readings]:
         own = {name: getattr(self, name) for name in NAMED_KINDS}
         return {name: data for name, data in own.items() if data is not None} | self.other_kinds
 
-    def observing(self, observations: Mapping[str, Measurements]) -> "Settings":
+    def observing(self, observations: Mapping[str, Readings]) -> "Settings":
         """Return these settings with those observations, and no others."""
         own: dict[str, Any] = {name: observations.get(name) for name in NAMED_KINDS}
         others = {name: data for name, data in observations.items() if name not in own}
@@ -160,7 +170,18 @@ class Settings:
     def uses_mass_prior(self) -> bool:
         if self.mass_prior is not None:
             return self.mass_prior
-        return "mass" in self.priors or (self.model == "calibrated" and self.parallax is None)
+        located = self.parallax is not None or bool(self._distance_errors)
+        return "mass" in self.priors or (self.model == "calibrated" and not located)
+
+    @property
+    def _distance_errors(self) -> list[float]:
+        return [term.distance_error for term in self.terms if term.distance_error is not None]
+
+    @property
+    def samples_mass(self) -> bool:
+        """Whether the mass is sampled in place of the radius, as a prior with walls needs."""
+        own = self.priors.get("mass")
+        return own is not None and not (isinstance(own, Prior) and own.is_bell_shaped)
 
     @property
     def states_p_factor(self) -> bool:
@@ -177,6 +198,7 @@ class Settings:
     def measures_p_factor(self) -> bool:
         """Whether there are velocities, and a good parallax or as narrow a prior on distance."""
         known = KNOWN_DISTANCE * (self.parallax or 0) > (self.parallax_err or 0)
+        known |= any(error < KNOWN_DISTANCE for error in self._distance_errors)
         if isinstance(prior := self.priors.get("distance"), Prior):
             low, middle, high = prior.value(np.array([-1.0, 0.0, 1.0]))
             known |= bool(high - low < 2 * KNOWN_DISTANCE * middle)
@@ -245,11 +267,17 @@ class Settings:
     def without_temperature_prior(self) -> "Settings":
         return replace(self, temperature_prior=False)
 
+    def without_further_data(self) -> "Settings":
+        """Return these settings with nothing but the light curves, and the same priors on."""
+        bare = replace(self, mass_prior=self.uses_mass_prior, parallax=None, parallax_err=None)
+        return replace(bare, terms=()).observing({})
+
     def as_paper_model(self) -> "Settings":
         """Return the settings of the posterior that knows no more than the paper's A-D do."""
-        return self.observing({}).without_mass_prior(
+        return self.without_further_data().without_mass_prior(
             model="paper",
             blend=False,
+            hold_out=False,
+            temperature_prior=None,
             template=None if self.template == "learned" else self.template,
-            **dict.fromkeys(("temperature_prior", "parallax", "parallax_err")),
         )

@@ -115,6 +115,14 @@ class StarModel:
         wanted = self.learned if settings.template_for(self.star.pulsator) == "learned" else None
         return replace(self, velocity=wanted or self.paper)
 
+    def held_out(self, settings: Settings | None = None) -> Settings:
+        """Return the settings, or the default ones, with this star out of their calibration."""
+        settings = settings or Settings()
+        calibration = settings.calibration_for(self.star.pulsator)
+        if not (calibration and calibration.teacher(self.star.name, self.signature)):
+            return settings
+        return replace(settings, calibration=calibration.held_out(self.star.name, self.signature))
+
     def cycle(self, values: Values, log_mass: Array | None = None) -> "Cycle":
         return Cycle(self, values, self.forward.pulsation(values, log_mass))
 

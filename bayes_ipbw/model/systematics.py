@@ -245,6 +245,9 @@ def _check_calibration(
             f"shipped one for {calibration.type} is used."
         )
         notices.append(warn("other-calibration", finding))
+    if settings.hold_out:
+        finding = "The calibration in use has not seen this star, as --hold-out asks."
+        notices.append(warn("held-out", finding))
     if calibration.teacher(model.star.name, model.signature):
         finding = (
             "This star is one of the calibrators, so the result is not independent of any distance "

@@ -1,12 +1,19 @@
 """The results that users ask for: cycle means, and curves against phase."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.forward import ForwardModel, Pulsation, Values
 from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
+
+MODULUS, OVER_P = "distance_modulus", "distance_over_p"
+
+_DEFAULT_PHASES = 200
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,12 @@ def cycle_means(
     }
 
 
+def distance_quantities(log_distance: Array, p_factor: Array) -> dict[str, Array]:
+    """Return the distance in each form in which it is reported."""
+    distance, modulus = 10**log_distance, relations.distance_modulus(log_distance)
+    return {"distance": distance, MODULUS: modulus, OVER_P: distance / p_factor}
+
+
 def absolute_name(band: str) -> str:
     """Return the name under which a band's absolute magnitude is reported."""
     return f"abs_mag_{band.lower()}"
@@ -75,3 +88,51 @@ def physical_curves(pulsation: Pulsation) -> dict[str, Array]:
         "logg": pulsation.logg,
         "luminosity": np.exp(np.log(10) * log_luminosity),
     }
+
+
+@dataclass(frozen=True)
+class Physical:
+    """A curve's unit, its symbol in TeX, and how it follows from the fields of the draws."""
+
+    unit: str
+    symbol: str
+    formula: Callable[[Callable[[str], Array]], Array]
+
+
+PHYSICAL = {
+    "teff": Physical("K", r"$T_\mathrm{eff}$", lambda at: 10 ** at("log_teff")),
+    "radius": Physical("solRad", "$R$", lambda at: at("radius")),
+    "photometric_radius": Physical(
+        "solRad", "$R$ from photometry", lambda at: at("radius") * 10 ** at("radius_excess")
+    ),
+    "angular_diameter": Physical(
+        "mas", r"$\theta$", lambda at: relations.angular_diameter(at("radius"), at("distance"))
+    ),
+    "pulsation_velocity": Physical("km/s", "$V_p$", lambda at: at("velocity")),
+    "radial_velocity": Physical(
+        "km/s",
+        r"$V_\mathrm{rad}$",
+        lambda at: at("systemic_velocity") + at("velocity") / at("p_factor"),
+    ),
+    "logg": Physical("dex(cm/s2)", r"$\log g_\mathrm{eff}$", lambda at: at("logg")),
+    "luminosity": Physical(
+        "solLum",
+        "$L$",
+        lambda at: 10 ** relations.log_luminosity(np.log10(np.abs(at("radius"))), at("log_teff")),
+    ),
+}
+
+
+def checked_phases(phase: Any) -> Array:
+    """Return the phases that a user asks for; None stands for even steps through one cycle."""
+    if phase is None:
+        return np.arange(_DEFAULT_PHASES) / _DEFAULT_PHASES
+    try:
+        values = np.array(
+            phase.to_value("") if hasattr(phase, "to_value") else phase, float, ndmin=1
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Phases must be plain numbers, in cycles, not {phase!r}.") from error
+    if values.ndim > 1 or not values.size or not np.isfinite(values).all():
+        raise InputError("Phases must be one finite number, or a flat list of them.")
+    return values

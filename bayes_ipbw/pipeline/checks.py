@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import PaperBias
@@ -23,6 +23,7 @@ from bayes_ipbw.pipeline.limits import (
 from bayes_ipbw.pulsators import Pulsator
 from bayes_ipbw.results.one_star import FitQuality, Marginal
 from bayes_ipbw.sampling.diagnostics import ESS_GOAL, RHAT_LIMIT
+from bayes_ipbw.sampling.distributions import Prior
 from bayes_ipbw.sampling.emcee import Chains
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.support.arrays import Array
@@ -40,6 +41,9 @@ WEAK_SIGNAL = 0.25
 
 PULL_SIGMA = 3.0, 5.0
 """In widths of the prior: a caution, and severe."""
+
+PILED = 0.2
+"""The share of draws within half a standard deviation of a wall. A half-normal has 24% there."""
 
 NEAREST = 100.0
 """pc. No radial pulsator of these classes is nearer; Polaris is at about 135."""
@@ -72,6 +76,7 @@ def review(
         *check_zero_points(posterior, modes[0]),
         *check_grid(posterior, modes[0]),
         *check_pulls(posterior, modes[0]),
+        *check_bounds(posterior, points),
         *check_observers(star),
         *check_plausible(found, star.pulsator),
         *model_notices(posterior, modes),
@@ -177,6 +182,25 @@ def check_pulls(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
     finding = f"The data pull {listed} from the prior."
     severe = max(map(abs, pulls.values())) > PULL_SIGMA[1]
     return [warn("prior-pull", finding, severe=severe)]
+
+
+def check_bounds(posterior: LogPosterior, points: Array) -> list[Notice]:
+    """Warn if the draws crowd against a wall, more than the prior itself does. Zero is no wall."""
+    piled = []
+    for own in posterior.parameters:
+        prior = posterior.space.priors[own.sampled_name]
+        watched = own.name in (*posterior.settings.priors, "distance", "radius")
+        if not (watched and isinstance(prior, Prior) and own.sampled_name in posterior.names):
+            continue
+        values = points[:, posterior.names.index(own.sampled_name)]
+        reach = values.std() / 2
+        for wall, inward in zip(prior.walls, (reach, -reach), strict=True):
+            expected = ndtr(np.sign(inward) * prior.score(np.array([wall + inward])))[0]
+            bound = 10**wall if own.logarithmic else wall
+            if bound and np.mean(abs(values - wall) < reach) > max(PILED, 1.5 * expected):
+                piled.append(f"{own.label or own.name} at {bound:.4g}")
+    finding = f"The draws pile up at the bound of the prior: {', '.join(piled)}."
+    return [warn("prior-bound", finding)] if piled else []
 
 
 def observer_offsets(star: Star, band: str) -> list[tuple[float, int]]:

@@ -8,34 +8,32 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_ipbw.model.classic import Solution
+from bayes_ipbw.model.classic import Solution, solve_classic
 from bayes_ipbw.model.posterior import LogPosterior, settled_posterior
 from bayes_ipbw.model.star_model import Cycle, build_star_model
 from bayes_ipbw.model.terms.phased import PhasedTerm
 from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import ORDER, PHASES
-from bayes_ipbw.pipeline.laplace import cumulative_errors
+from bayes_ipbw.physics.quantities import PHYSICAL, checked_phases
+from bayes_ipbw.pipeline.bridge import bridge
+from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.results.curves import (
-    PHYSICAL,
     STORED_NAMES,
     STORED_PHASE,
     Curve,
     CycleDraws,
     percentiles,
 )
-from bayes_ipbw.results.one_star import CumulativeErrors, FitSummary, Run
+from bayes_ipbw.results.one_star import Bridge, FitSummary, Run
 from bayes_ipbw.results.run_format import as_stored
+from bayes_ipbw.sampling.space import coefficient_names
 from bayes_ipbw.support.arrays import Array, gaussian_draws
-from bayes_ipbw.support.messages import InputError
 from bayes_ipbw.support.threads import single_threaded
 
 CURVE_DRAWS = 384
 _FULL_ORDER = (len(PHASES) - 1) // 2
 _TEFF_STEP = 1e-3  # dex
-
-
-_DEFAULT_PHASES = 200
 
 
 def _departures(posterior: LogPosterior, state: State, seed: int) -> tuple[Array, Array]:
@@ -78,14 +76,10 @@ def draw_cycles(
 
     ``detail`` draws the fine structure of a measured velocity curve, which format 1 did not have.
     """
-    space = posterior.space
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
     count = len(flat["distance"])
     chosen = np.linspace(0, count, min(count, CURVE_DRAWS), endpoint=False, dtype=int)
-    points = np.tile(space.pack({}), (len(chosen), 1))
-    for name in space.columns.keys() & flat.keys():
-        points[:, space.columns[name]] = flat[name][chosen].reshape(len(chosen), -1)
-
+    points = posterior.space.stack({name: values[chosen] for name, values in flat.items()})
     state = posterior.state(points, np.random.default_rng([seed, 1]))
     if not detail:
         plain = {name: value for name, value in state.values.items() if name != "vp_detail"}
@@ -155,20 +149,6 @@ def percentile_curves(
     return {name: curves.astype(np.float32) for name, curves in found.items()}
 
 
-def _checked_phases(phase: Any) -> Array:
-    if phase is None:
-        return np.arange(_DEFAULT_PHASES) / _DEFAULT_PHASES
-    try:
-        values = np.array(
-            phase.to_value("") if hasattr(phase, "to_value") else phase, float, ndmin=1
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Phases must be plain numbers, in cycles, not {phase!r}.") from error
-    if values.ndim > 1 or not values.size or not np.isfinite(values).all():
-        raise InputError("Phases must be one finite number, or a flat list of them.")
-    return values
-
-
 class Fitted:
     """A summary with its run. What an older file lacks is worked out on first use."""
 
@@ -181,13 +161,29 @@ class Fitted:
             return self.run.cycles or rebuild_cycles(self.run)
 
     @cached_property
-    def ladder(self) -> CumulativeErrors:
-        if self.record.ladder is not None:
-            return self.record.ladder
-        settings = self.run.settings.as_paper_model()
+    def ladder(self) -> Bridge:
+        """The bridge from A-D to the posterior. Today's model makes it for an older run."""
+        if self.record.has_bridge:
+            return self.record.ladder or {}
+        settings = self.run.settings
         with single_threaded():
-            paper, modes = settled_posterior(build_star_model(self.run.star, settings), settings)
-            return cumulative_errors(paper, modes[0])
+            model = build_star_model(self.run.star, settings)
+            fit, paper = (
+                infer(model, s, "gaussian") for s in (settings, settings.as_paper_model())
+            )
+            return bridge(fit, paper, solve_classic(model, settings)[0])
+
+    @cached_property
+    def columns(self) -> dict[str, Array]:
+        """The draws of every single number, the series' coefficients too, by name."""
+        found = {}
+        for name, values in self.run.draws.items():
+            if values.ndim == 2:
+                found[name] = values.ravel()
+            elif name.endswith("_series"):
+                names = coefficient_names(name, values.shape[2])
+                found |= zip(names, values.reshape(-1, len(names)).T, strict=True)
+        return found
 
     @property
     def colours(self) -> list[str]:
@@ -203,16 +199,7 @@ class Fitted:
 
     def bands_of(self, name: str) -> tuple[str, ...]:
         """Return the band or the two bands that a curve's name stands for; none if physical."""
-        bands = self.run.star.bands
-        known: dict[str, tuple[str, ...]] = dict.fromkeys(PHYSICAL, ())
-        known |= {f"{a}-{b}": (a, b) for a in bands for b in bands if a != b}
-        known |= {band: (band,) for band in bands}
-        if not isinstance(name, str) or name not in known:
-            raise InputError(
-                f"There is no curve called {name!r}. Choose from {', '.join([*bands, *PHYSICAL])}, "
-                f"or a colour such as {self.colours[0]}."
-            )
-        return known[name]
+        return self.run.star.bands_of(name)
 
     def curve(self, name: str, phase: Any = None) -> Curve:
         """Return a quantity against phase, with its draws and unit.
@@ -227,7 +214,7 @@ class Fitted:
         phase
             Cycles after maximum light, in any range; by default 200 steps through one cycle.
         """
-        bands, phases, star = self.bands_of(name), _checked_phases(phase), self.run.star
+        bands, phases, star = self.bands_of(name), checked_phases(phase), self.run.star
         stored = np.mod(phases, 1) + star.maximum_phase
         if not bands:
             return Curve(name, PHYSICAL[name].unit, phases, self.cycles.physical(name, stored))

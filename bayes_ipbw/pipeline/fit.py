@@ -9,12 +9,11 @@ from bayes_ipbw.model.posterior import LogPosterior, settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.terms.modulated import Nodes
-from bayes_ipbw.physics import relations
-from bayes_ipbw.physics.quantities import RESULTS
+from bayes_ipbw.physics.quantities import MODULUS, OVER_P, RESULTS, distance_quantities
 from bayes_ipbw.pipeline import checks, laplace
 from bayes_ipbw.pipeline.checks import review
 from bayes_ipbw.results.one_star import FitQuality, Marginal, PriorEffect
-from bayes_ipbw.results.wording import MODULUS, OVER_P, describe
+from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.draws import Draws, Method, draw
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.support.arrays import Array
@@ -69,6 +68,7 @@ class Fit:
             posterior.judged,
             seed=self.settings.seed or 0,
             max_steps=self.settings.max_steps,
+            draws=self.settings.draws,
             progress=self.progress,
         )
 
@@ -77,10 +77,9 @@ class Fit:
         """Every quantity and every free parameter, in each draw."""
         space, derived = self.posterior.space, self.draws.derived
         parameters = space.unpack(self.draws.points)
-        modulus = relations.distance_modulus(np.log10(derived["distance"]))
-        derived = derived | {MODULUS: modulus}
-        if self.settings.velocities is not None:
-            derived[OVER_P] = derived["distance"] / parameters["p_factor"]
+        derived = derived | distance_quantities(parameters["log_distance"], parameters["p_factor"])
+        if self.settings.velocities is None:
+            del derived[OVER_P]
         return derived | {name: parameters[name] for name in space.columns}
 
     @cached_property
@@ -131,7 +130,8 @@ class Fit:
     def refitted(self, settings: Settings) -> "Fit":
         """Return the Gaussian fit under other priors, with the same systematics."""
         posterior = self.posterior.changed(settings)
-        return Fit(posterior, find_modes(posterior, [self.optimum.point]), "gaussian")
+        start = posterior.space.pack(self.posterior.values_at(self.optimum.point))
+        return Fit(posterior, find_modes(posterior, [start]), "gaussian")
 
     @cached_property
     def without_mass_prior(self) -> "Fit":

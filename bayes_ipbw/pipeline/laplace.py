@@ -1,17 +1,12 @@
 """What the Gaussian approximation at the optimum tells: where the precision comes from."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.model.settings import WEIGHTS, Settings
-from bayes_ipbw.physics.quantities import MAIN, RESULTS
-from bayes_ipbw.results.one_star import CumulativeErrors, Estimate, PriorEffect, WithoutPrior
+from bayes_ipbw.physics.quantities import RESULTS
+from bayes_ipbw.results.one_star import Estimate, PriorEffect, WithoutPrior
 from bayes_ipbw.results.wording import describe
-from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
-from bayes_ipbw.sampling.optimum import Optimum, expand
+from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.sampling.space import difference_points
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice, warn
@@ -31,10 +26,6 @@ _ALWAYS_LISTED = (
     *("photometry", "zero_points", "reddening", "metallicity"),
     *("template", "projection_factor", "atmospheres"),
 )
-
-
-_EXACT = 1e-5  # mag
-_WIDEST = 2.0  # in the natural log; no Gaussian describes a wider posterior
 
 
 def gradients(posterior: LogPosterior, optimum: Optimum) -> dict[str, tuple[float, Array]]:
@@ -122,9 +113,9 @@ def errors_by_source(
         explained = (on_rows @ shared[row]) ** 2 / shared[row, row]
         add("projection_factor", explained)
         add("calibration", -explained)
-    for source, term in likelihood.terms.items():
+    for term in likelihood.terms.values():
         if term.loading is None:
-            add(source, np.sum(gain[at : at + term.size] ** 2))
+            add(term.title, np.sum(gain[at : at + term.size] ** 2))
             at += term.size
     on_priors = np.zeros(len(space))
     on_priors[space.has_own_prior] = gain[at:]
@@ -135,52 +126,3 @@ def errors_by_source(
         for source, amount in variance.items()
         if amount > 1e-10 or source in _ALWAYS_LISTED
     }
-
-
-def _steps(settings: Settings, best: dict[str, Array]) -> Iterator[tuple[str, Settings]]:
-    """Yield the settings of each step but the last, which has ``settings`` themselves."""
-    held: dict[str, Prior | Fixed] = {
-        name: Fixed(float(best[name])) for name in ("amplitude", "p_factor", "ebv", "feh")
-    }
-    held["zero_point"] = Normal(0, _EXACT)
-    exact = replace(settings, discrepancy=_EXACT)
-    others = {name: prior for name, prior in settings.priors.items() if name != "vp_series"}
-    for weight in ("large", "medium"):
-        yield f"{weight}_weight", replace(exact, weight=WEIGHTS[weight], priors=others | held)
-    for step, freed in (
-        ("template_scale", ["amplitude"]),
-        ("projection_factor", ["p_factor"]),
-        ("reddening_metallicity", ["ebv", "feh"]),
-    ):
-        held = {name: prior for name, prior in held.items() if name not in freed}
-        yield step, replace(exact, priors=settings.priors | held)
-
-
-def _intervals(posterior: LogPosterior, optimum: Optimum) -> dict[str, Estimate] | None:
-    found = estimates(posterior, optimum)
-    if not all(found[name][1] < _WIDEST for name in MAIN):
-        return None
-    return {name: as_estimate(name, *found[name]) for name in MAIN}
-
-
-def _gaussian_at(posterior: LogPosterior, best: dict[str, Array]) -> Optimum:
-    scores = posterior.space.to_scores(posterior.space.pack(best)[None])[0]
-    point, slopes, residuals, jacobian = expand(posterior, scores)
-    factor = np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
-    return Optimum(point, scores, slopes, residuals, jacobian, factor @ factor.T)
-
-
-def cumulative_errors(paper: LogPosterior, optimum: Optimum) -> CumulativeErrors:
-    """Go from A-D to the paper's posterior, admitting one source of error at each step.
-
-    A step that is too wide to mean anything is left out. All are Gaussians at the optimum of
-    ``paper``. A step's own optimum would say little: with exact atmospheres no model fits a real
-    star, and whatever is set free is dragged by many sigma to make up for it.
-    """
-    best = {name: value[0] for name, value in paper.space.unpack(optimum.point[None]).items()}
-    steps = {}
-    for name, settings in _steps(paper.settings, best):
-        posterior = LogPosterior(paper.model, settings)
-        steps[name] = _intervals(posterior, _gaussian_at(posterior, best))
-    steps["atmospheres"] = _intervals(paper, optimum)
-    return {name: found for name, found in steps.items() if found}

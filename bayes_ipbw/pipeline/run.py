@@ -8,15 +8,17 @@ import numpy as np
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solve_classic, solved
-from bayes_ipbw.model.foundations import rests_on
+from bayes_ipbw.model.foundations import ingredients, rests_on
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics.harmonics import ORDER
 from bayes_ipbw.physics.quantities import QUANTITIES
 from bayes_ipbw.pipeline import checks
+from bayes_ipbw.pipeline.bridge import bridge
 from bayes_ipbw.pipeline.checks import observer_offsets
 from bayes_ipbw.pipeline.curves import draw_cycles, percentile_curves
 from bayes_ipbw.pipeline.fit import Fit, infer
-from bayes_ipbw.pipeline.laplace import cumulative_errors
 from bayes_ipbw.results.one_star import (
     BandSummary,
     ClassicSummary,
@@ -71,7 +73,7 @@ def report_fit(fit: Fit, progress: bool = False) -> tuple[FitSummary, Run]:
         comparison=compared,
         error_budget=fit.error_budget,
         reference=fit.settings.reference(fit.star),
-        ladder=cumulative_errors(paper.posterior, paper.optimum),
+        ladder=bridge(fit, paper, solutions),
     )
     cycles = draw_cycles(fit.posterior, run.draws, fit.settings.seed or 0)
     curves = percentile_curves(fit.posterior, cycles, solutions, run.draws)
@@ -85,7 +87,7 @@ def _as_paper_model(fit: Fit, progress: bool) -> Fit:
         return fit
     cap = max(settings.max_steps // 16, min(settings.max_steps, _COMPARISON_STEPS))
     label = "paper model" if progress else None
-    return infer(fit.posterior.model, replace(paper, max_steps=cap), progress=label)
+    return infer(fit.posterior.model, replace(paper, max_steps=cap, draws=None), progress=label)
 
 
 def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
@@ -107,8 +109,10 @@ def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
         temperature_prior=fit.temperature_prior,
         fit_quality=fit.quality,
         priors=fit.posterior.priors_in_words(),
+        prior_tables=fit.posterior.priors_as_tables(),
         settings=list_options(fit.settings, fit.star.pulsator),
         rests_on=rests_on(fit.star.pulsator, fit.settings),
+        used=ingredients(fit.star, fit.settings),
         warnings=fit.warnings,
     )
     draws = {name: as_chains(values) for name, values in fit.values.items()}
@@ -121,7 +125,19 @@ def run_classic(star: Star, settings: Settings) -> ClassicSummary:
     model = build_star_model(star, settings)
     solutions, notices = solve_classic(model, settings)
     listed = list_options(replace(settings, model="paper"), star.pulsator).listed
+    curves = {
+        "observed": {b: harmonics.resize(c.coefficients, ORDER) for b, c in star.curves.items()}
+    }
+    curves |= {name: own.series for name, own in solved(solutions).items()}
     return ClassicSummary(
+        light_curves={
+            name: {
+                b: harmonics.shifted(c, star.maximum_phase).round(5).tolist()
+                for b, c in own.items()
+            }
+            for name, own in curves.items()
+        },
+        used=ingredients(star, settings.as_paper_model(), None),
         star=star_summary(star),
         classic=solutions,
         settings=Options({name: listed[name] for name in _CLASSIC_OPTIONS if name in listed}),

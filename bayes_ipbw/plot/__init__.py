@@ -5,16 +5,17 @@ returns what it drew on; given neither, it makes a pyplot figure. Colours, fonts
 follow matplotlib's ``rcParams``, and ``STYLE`` holds those of the report.
 """
 
+from bayes_ipbw.plot.blazhko import modulated_curves, modulation
 from bayes_ipbw.plot.checks import consistency, instability_strip, traces
 from bayes_ipbw.plot.cycle import (
     baade_wesselink,
+    classic_curves,
     colours,
     curve,
     diameters,
     light_curves,
-    modulated_curves,
-    modulation,
     physical_curves,
+    residuals,
     temperatures,
     velocities,
 )
@@ -25,6 +26,7 @@ from bayes_ipbw.plot.style import STYLE
 __all__ = [
     "STYLE",
     "baade_wesselink",
+    "classic_curves",
     "coefficients",
     "colours",
     "comparison",
@@ -40,6 +42,7 @@ __all__ = [
     "modulated_curves",
     "modulation",
     "physical_curves",
+    "residuals",
     "temperatures",
     "traces",
     "velocities",

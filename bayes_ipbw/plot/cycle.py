@@ -1,4 +1,4 @@
-"""A star through its cycle: light and colours, physical curves, and a Blazhko star's changes."""
+"""A star through its cycle: its light and colours, its physical curves, and their residuals."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,13 +8,14 @@ import numpy as np
 from bayes_ipbw.model.classic import solved
 from bayes_ipbw.model.terms.phased import phased_kinds
 from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics.quantities import PHYSICAL
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot import style
 from bayes_ipbw.plot.style import COLUMN, PAGE, PHASE, Margins, framed
-from bayes_ipbw.results.curves import PHYSICAL, STORED_NAMES, STORED_PHASE
-from bayes_ipbw.results.one_star import BlazhkoSummary
-from bayes_ipbw.results.wording import band_name, tex_label, with_tex_unit
+from bayes_ipbw.results.curves import STORED_NAMES, STORED_PHASE
+from bayes_ipbw.results.wording import band_name, with_tex_unit
 from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.messages import InputError
 
 MOST_POINTS = 3000
 """Per band. More would only hide one another."""
@@ -63,6 +64,12 @@ class Observed:
         left = self.value - np.interp(self.phase, PHASE, self.model[2])
         return replace(self, model=self.model - self.model[2], value=left)
 
+    def within(self, reach: float, every: bool = False) -> "Observed":
+        """Return it with its outliers, or ``every`` point, at most ``reach`` from the model."""
+        model = np.interp(self.phase, PHASE, self.model[2])
+        near = np.clip(self.value, model - reach, model + reach)
+        return replace(self, value=np.where(self.used & (not every), self.value, near))
+
     def draw(self, axes: Any, offset: float = 0.0, data: bool = True, **line: Any) -> None:
         style.credible_band(axes, PHASE, self.model + offset, **line)
         if data and self.is_series:
@@ -85,7 +92,7 @@ def _stack(axes: Any, curves: list[Observed]) -> None:
     for curve in curves:
         needed = 0.0 if above is None else float(np.max(above - curve.model[2]) + gap)
         offset = 0.0 if -3 * gap < needed <= 0 else np.ceil(10 * needed) / 10
-        curve.draw(axes, offset)
+        curve.within(gap / 2).draw(axes, offset)
         above = curve.model[2] + offset
         shift = f" {'+' if offset > 0 else '−'} {abs(offset):.1f}" * bool(offset)
         height = above[middle - 15 : middle + 50].min() - 0.15 * gap
@@ -116,7 +123,7 @@ def light_curves(result: Any, fig: Any = None) -> Any:
     )
     step = float(f"{3.5 * reach:.1g}")
     for row, curve in enumerate(left):
-        curve.draw(bottom, row * step)
+        curve.within(0.45 * step, every=True).draw(bottom, row * step)
         curve.name_at(bottom, 0.5, (row - 0.42) * step, va="center")
     bottom.set(ylim=((len(left) - 0.5) * step, -0.65 * step), ylabel="data − model, offset (mag)")
     bottom.set_yticks(step * np.arange(len(left)))
@@ -167,6 +174,27 @@ def curve(
             stored = run.curves[f"{STORED_NAMES[name]}_{setting}"]
             values = np.interp((PHASE + maximum) % 1, STORED_PHASE, stored)
             ax.plot(PHASE, values, label=setting, **style.setting_line(setting))
+    return ax
+
+
+def residuals(result: Any, name: str, ax: Any = None) -> Any:
+    """Draw the measurements of any curve of :func:`curve` less its median, on its bands."""
+    style.check_result(result)
+    bands, run, ax = result.bands_of(name), result.run, style.axes_for(ax)
+    if bands:
+        Observed.of(result, name).residuals().draw(ax)
+    else:
+        model, maximum = result.curve(name, PHASE).percentiles, run.star.maximum_phase
+        style.credible_band(ax, PHASE, model - model[2])
+        for kind in phased_kinds().values():
+            if kind.curve == name and kind.stored_as in run.curves:
+                phase, value, error = run.curves[kind.stored_as]
+                left = value - result.curve(name, phase - maximum).median
+                _measurements(
+                    ax, np.array([phase, left, error]), maximum, name == "angular_diameter"
+                )
+    style.phase_axis(ax)
+    ax.set_ylabel("data − model")
     return ax
 
 
@@ -221,7 +249,8 @@ def baade_wesselink(result: Any, fig: Any = None) -> Any:
     # The two share the error of their scale, so the bars show that of their difference.
     low, y, high = x + np.percentile(seen - moved, [16, 50, 84], axis=0)
     line = np.median(result.curve("radius", PHASE).draws - mean, axis=0)
-    left.plot(PHASE, line, color=style.colour(0), label="from the velocities")
+    source = "velocities" if result.run.settings.velocities else "velocity template"
+    left.plot(PHASE, line, color=style.colour(0), label=f"from the {source}")
     right.plot([x.min(), x.max()], [x.min(), x.max()], color=style.colour(0))
 
     rising = (phase + star.maximum_phase - star.pulsator.rising_branch[0]) % 1
@@ -238,57 +267,38 @@ def baade_wesselink(result: Any, fig: Any = None) -> Any:
     right.legend(*left.get_legend_handles_labels(), loc="upper left")
     style.phase_axis(left)
     left.set_ylabel(with_tex_unit("$R - R_0$", "solRad"))
-    right.set_xlabel(with_tex_unit("$R - R_0$ from the velocities", "solRad"))
+    right.set_xlabel(with_tex_unit(f"$R - R_0$ from the {source}", "solRad"))
     style.few_ticks(right, 5)
     return fig
 
 
-@framed(PAGE, 5.4, call="blazhko")
-def modulation(outcome: Any, fig: Any = None) -> Any:
-    """Draw the cycle means of a Blazhko star, and their changes, against modulation phase."""
-    summary: BlazhkoSummary = style.record_of(outcome)
-    rows = summary.phases
-    phases = np.array([at.phase for at in rows])
-    panels = fig.subplots(len(summary.changes), 2, sharex=True)
-    for (left, right), name in zip(panels, summary.changes, strict=True):
-        changes = 100 * np.array([at.change[name].percentiles for at in rows])
-        style.credible_band(left, phases, changes.T)
-        left.axhline(0, color=style.GREY)
-        for gap in (at.phase for at in rows if at.in_gap):
-            edges = gap + np.array([-0.5, 0.5]) / len(rows)
-            left.axvspan(*edges, facecolor="none", edgecolor=style.GREY, hatch="//", linewidth=0)
-        left.set_ylabel(f"change of {name} (%)")
-        means = np.array([at.posterior[name].percentiles for at in rows])
-        style.credible_band(right, phases, means.T)
-        for setting in rows[0].classic:
-            values = [at.classic[setting].quantities.get(name, np.nan) for at in rows]
-            style.mark_setting(right, setting, phases, values)
-        right.set_ylabel(tex_label(name))
-    panels[0, 1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, columnspacing=0.8)
-    for bottom in panels[-1]:
-        bottom.set(xlabel="modulation phase", xlim=(0, 1))
+@framed(PAGE, lambda outcome: min(0.6 + 1.3 * len(_classic_bands(outcome)), 9), call="classic")
+def classic_curves(outcome: Any, fig: Any = None) -> Any:
+    """Draw each band's Fourier series with the models A-D, and their residuals."""
+    summary, bands = style.record_of(outcome), _classic_bands(outcome)
+    if not bands:
+        raise InputError("This result holds no light curves of A-D. Run `classic` again.")
+    panels = fig.subplots(len(bands), 2, sharex=True, squeeze=False)
+    for (left, right), band in zip(panels, bands, strict=True):
+        curves = {
+            n: harmonics.evaluate(np.array(own[band]), PHASE)
+            for n, own in summary.light_curves.items()
+        }
+        left.plot(
+            PHASE, seen := curves.pop("observed"), ":", color=style.setting("text.color"), zorder=3
+        )
+        for setting, model in curves.items():
+            left.plot(PHASE, model, **style.setting_line(setting))
+            right.plot(PHASE, seen - model, label=setting, **style.setting_line(setting))
+        left.yaxis.label.set(**style.as_text(f"{band_name(band, summary.star.labels)} (mag)"))
+        right.set_ylabel("data − model (mag)")
+        for axes in (left, right):
+            axes.invert_yaxis()
+            style.phase_axis(axes, label=axes in panels[-1])
+    panels[0, 1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     return fig
 
 
-def _band_rows(outcome: Any) -> int:
-    return (len(outcome.record.star.curves) + 2) // 3
-
-
-@framed(PAGE, lambda outcome: 0.3 + 2.1 * _band_rows(outcome), call="blazhko")
-def modulated_curves(outcome: Any, fig: Any = None) -> Any:
-    """Draw a Blazhko star's light curves at each modulation phase."""
-    summary: BlazhkoSummary = outcome.record
-    bands = list(summary.star.curves)
-    reference = outcome.run.star.maximum_phase
-    x, shade = np.meshgrid(PHASE, [at.phase for at in summary.phases])
-    panels = []
-    for index, band in enumerate(bands, 1):
-        panels.append(axes := fig.add_subplot(_band_rows(outcome), min(len(bands), 3), index))
-        series = np.array([at.series[band] for at in summary.phases])
-        curves = harmonics.evaluate(series, PHASE + reference)
-        dots = axes.scatter(x, curves, 1, shade, cmap="hsv", vmin=0, vmax=1, linewidths=0)
-        axes.yaxis.label.set(**style.as_text(f"{band_name(band, summary.star.labels)} (mag)"))
-        axes.invert_yaxis()
-        style.phase_axis(axes)
-    fig.colorbar(dots, ax=panels, label="modulation phase")
-    return fig
+def _classic_bands(outcome: Any) -> list[str]:
+    models = list(style.record_of(outcome).light_curves.values())[1:]
+    return list(models[0]) if models else []

@@ -36,10 +36,11 @@ def members(outcome: Any, fig: Any = None) -> Any:
         axes.axvspan(common.low, common.high, color=style.GREY, alpha=0.15, linewidth=0)
         axes.axvline(common.median, color=style.setting("text.color"))
         axes.set_xlabel("distance (pc)")
+        style.few_ticks(axes, 4, "x")
     ranked.set_ylabel("stars, in order of distance")
     ranked.legend()
     histogram.set_ylabel("members")
-    membership.set(ylabel="probability of membership", ylim=(-0.05, 1.05))
+    membership.set(ylabel="membership", ylim=(-0.05, 1.05))
     return fig
 
 
@@ -65,6 +66,8 @@ def member_relations(outcome: Any, fig: Any = None) -> Any:
         diagram.set_yscale("log")
         light.set_yscale("log")
     diagram.set(xlabel=tex_label("teff"), ylabel=tex_label("luminosity"))
+    for axes in (diagram, mass, light):
+        style.few_ticks(axes, 3, "x")
     diagram.xaxis.set_inverted(True)
     diagram.legend()
     return fig

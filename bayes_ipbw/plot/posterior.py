@@ -14,12 +14,13 @@ from bayes_ipbw.results import wording
 from bayes_ipbw.results.netcdf import quiet_arviz
 from bayes_ipbw.results.one_star import Estimate, FitSummary, Interval
 from bayes_ipbw.results.wording import tex_label
+from bayes_ipbw.sampling.space import coefficient_names
 from bayes_ipbw.support.arrays import Array, as_words
 from bayes_ipbw.support.messages import InputError
 
 _LEVELS = 1 - np.exp(-0.5 * np.array([1.0, 2.0]) ** 2)
 _REACH = 3.3  # standard deviations to either side, in a cell of the coefficients
-_FOR_TITLES = Margins(left=1.62, top=0.2, right=0.15, gaps=(0.2, 0))
+_FOR_TITLES = Margins(left=1.8, top=0.2, right=0.15, gaps=(0.2, 0))
 
 
 def _limits(draws: Array, marked: Sequence[float] = ()) -> tuple[float, float]:
@@ -32,7 +33,7 @@ def _limits(draws: Array, marked: Sequence[float] = ()) -> tuple[float, float]:
 def corner_names(result: Any, quantities: Any) -> tuple[str, ...]:
     """Return the quantities that were asked for, or refuse them."""
     style.check_result(result)
-    known = [name for name, values in result.run.draws.items() if values.ndim == 2]
+    known = result.columns
     names = MAIN if quantities is None else as_words(quantities)
     if not names or any(name not in known for name in names):
         raise InputError(f"Cannot plot {quantities!r}. Choose quantities from {', '.join(known)}.")
@@ -58,11 +59,13 @@ def corner(
     Parameters
     ----------
     quantities
-        Names in ``result.draws``; by default distance, radius, mass and teff.
+        Names in ``result.draws`` or in a density's ``names``, such as ``teff_cos1``; by default
+        distance, radius, mass and teff.
     fig
         An empty figure, or an earlier corner plot to draw over.
     classic, annotate
-        Mark A-D; write the star's name, the model and the warnings in the empty corner.
+        Mark A-D and the posterior of the paper's model; write the star's name, the model and the
+        warnings in the empty corner.
     **keywords
         Those of ``corner.corner``, which replace the defaults here.
     """
@@ -73,14 +76,16 @@ def corner(
     fig = style.figure_for(fig, corner_size(count := len(names)), "none")
     if len(fig.axes) not in (0, count**2):
         raise InputError(f"A corner plot needs an empty figure, or one with {count}×{count} axes.")
-    fresh, columns = not fig.axes, [result.run.draws[n].ravel().astype(float) for n in names]
+    fresh, columns = not fig.axes, [result.columns[n].astype(float) for n in names]
     fits = {name: s.quantities for name, s in solved(summary.classic).items() if classic}
-    defaults = _corner_defaults(summary, names, columns, fits)
+    paper = {n: own.paper for n, own in summary.comparison.items() if own.paper and classic}
+    marked = [*fits.values(), {name: found.median for name, found in paper.items()}]
+    defaults = _corner_defaults(summary, names, columns, marked)
     library.corner(np.column_stack(columns), fig=fig, **(defaults | keywords))
     panels = np.reshape(fig.axes, (count, count))
     flipped = bool(keywords.get("reverse"))
     panels = panels[::-1, ::-1] if flipped else panels
-    handles = _mark_classic(panels, names, fits)
+    handles = _mark_classic(panels, names, fits) | _mark_paper(panels, names, paper)
     if not fresh or flipped:
         return fig
     margin = 0.85 * style.scaled(1, 1)[0] * fig.dpi / fig.bbox.width
@@ -91,23 +96,26 @@ def corner(
     if annotate and count > 1:
         _annotate(fig, summary, names)
     if handles and count > 2:
-        fig.legend(handles.values(), handles, title="least squares", loc=(0.82, 0.56))
+        fig.legend(handles.values(), handles, loc=(0.78, 0.56))
     return fig
 
 
 def _corner_defaults(
-    summary: FitSummary, names: Sequence[str], columns: list[Array], fits: dict[str, Any]
+    summary: FitSummary, names: Sequence[str], columns: list[Array], marked: list[Any]
 ) -> dict[str, Any]:
     """Return the keywords for ``corner.corner``, with axes that are wide enough for A-D."""
     limits = [
-        _limits(column, [found[name] for found in fits.values() if name in found])
+        _limits(column, [found[name] for found in marked if name in found])
         for name, column in zip(names, columns, strict=True)
     ]
     widening = [np.ptp(ends) / np.ptp(_limits(c)) for ends, c in zip(limits, columns, strict=True)]
     return {
         "bins": [int(np.clip(24 * factor, 24, 150)) for factor in widening],
         "range": limits,
-        "labels": [wording.tex_label(n) if n in summary.posterior else n for n in names],
+        "labels": [
+            tex_label(n) if wording.describe(n).symbol or n in summary.posterior else n
+            for n in names
+        ],
         "color": style.colour(0),
         "smooth": 1.0,
         "levels": _LEVELS,
@@ -130,6 +138,23 @@ def _mark_classic(panels: Any, names: Sequence[str], fits: dict[str, Any]) -> di
     return handles
 
 
+def _mark_paper(panels: Any, names: Sequence[str], paper: dict[str, Any]) -> dict[str, Any]:
+    """Mark the 68% intervals of the paper's model, without widening the axes for them."""
+    handles, look = {}, {"color": style.GREY, "zorder": 4}
+    places = [(index, paper[name]) for index, name in enumerate(names) if name in paper]
+    limits = [(axes, axes.axis()) for axes in panels.flat]
+    for order, (row, y) in enumerate(places):
+        panels[row, row].axvspan(y.low, y.high, color=style.GREY, alpha=0.15, linewidth=0)
+        for column, x in places[:order]:
+            bars = style.error_bar(y), style.error_bar(x)
+            handles["paper's model"] = panels[row, column].errorbar(
+                x.median, y.median, *bars, "o", **look
+            )
+    for axes, ends in limits:
+        axes.axis(ends)
+    return handles
+
+
 def _annotate(fig: Any, summary: FitSummary, names: Sequence[str]) -> None:
     """Write on the figure what must not be lost when it travels alone."""
     used = wording.marks_of(summary.posterior[name] for name in names if name in summary.posterior)
@@ -145,20 +170,19 @@ def _annotate(fig: Any, summary: FitSummary, names: Sequence[str]) -> None:
 
 
 def _coefficient_draws(result: Any) -> dict[str, Array]:
-    draws, columns = result.run.draws, {}
-    for group, count, scale, symbol, unit in (
-        ("teff_series", 2, 1000, "log T", "mdex"),
-        ("vp_series", 4, 1, "Vₚ", "km/s"),
-    ):
-        for index in range(count * (group in draws)):
-            term = f"{('cos', 'sin')[index % 2]} {index // 2 + 1}"
-            columns[f"{symbol} {term} ({unit})"] = scale * draws[group][..., index].ravel()
-    return columns
+    """Return the draws by their labels. Those of log T are in thousandths of a dex."""
+    leading = *coefficient_names("teff_series", 2), *coefficient_names("vp_series", 4)
+    found = {name: result.columns[name] for name in (*MAIN[:3], *leading) if name in result.columns}
+    return {
+        tex_label(name).replace("(dex)", "(mdex)"): draws * (1000 if "teff" in name else 1)
+        for name, draws in found.items()
+        if draws.std() > 0
+    }
 
 
-@framed(PAGE, 3.8, Margins(left=1.15, bottom=0.25))
+@framed(PAGE, 5.0, Margins(left=1.15, bottom=0.25))
 def coefficients(result: Any, ax: Any = None) -> Any:
-    """Draw the corner plot of the leading harmonics of T_eff and V_p, each in its own sigmas."""
+    """Draw the corner plot of d, R_0, mass and the leading harmonics, each in its own sigmas."""
     from scipy.ndimage import gaussian_filter
 
     columns, colour = _coefficient_draws(result), style.colour(0)
@@ -169,7 +193,14 @@ def coefficients(result: Any, ax: Any = None) -> Any:
         counts = np.histogram(y, edges)[0]
         heights = row + 0.47 - 0.62 * counts / max(counts.max(), 1)
         ax.plot(row + edges.repeat(2)[1:-1], heights.repeat(2), color=colour)
-        ax.text(row, row - 0.3, _plus_minus(Interval.of(values, "")), ha="center", va="center")
+        ax.text(
+            row,
+            row - 0.3,
+            _plus_minus(Interval.of(values, "")),
+            ha="center",
+            va="center",
+            fontsize="x-small",
+        )
         for column, x in enumerate(scores[:row]):
             density = gaussian_filter(np.histogram2d(y, x, [edges, edges])[0], 1.0)
             ranked = np.sort(density.ravel())[::-1]
@@ -204,7 +235,7 @@ def _interval(axes: Any, height: int, found: Estimate, colour: str) -> None:
 
 def _draw_intervals(result: Fitted, fig: Any, rows: wording.Intervals) -> Any:
     classic = solved(result.record.classic)
-    titles = ["least squares"] * bool(classic) + list(rows)
+    titles = ["A–D"] * bool(classic) + list(rows)
     heights = range(bool(classic), len(titles))
     panels = fig.subplots(1, len(MAIN))
     for axes, name in zip(panels, MAIN, strict=True):
@@ -233,7 +264,7 @@ def comparison(result: Any, fig: Any = None) -> Any:
     return _draw_intervals(result, fig, wording.intervals(result.record))
 
 
-@framed(PAGE, 2.5, _FOR_TITLES)
+@framed(PAGE, lambda result: 1.2 + 0.2 * len(result.ladder), _FOR_TITLES)
 def ladder(result: Any, fig: Any = None) -> Any:
-    """Draw how the error bar grows from the range of A-D, one source of error at a time."""
+    """Draw the bridge from least squares to the posterior, one change at a time."""
     return _draw_intervals(result, fig, wording.intervals(result.record, result.ladder))

@@ -14,7 +14,7 @@ import numpy as np
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.pulsators.pulsator import Pulsator
 from bayes_ipbw.results.many_stars import PopulationSummary
-from bayes_ipbw.results.one_star import BlazhkoSummary, Estimate
+from bayes_ipbw.results.one_star import BlazhkoSummary, ClassicSummary, Estimate
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, printable
 
@@ -48,7 +48,12 @@ PHASE = np.linspace(-0.25, 1.25, 301)
 """Figures count from maximum light, and show the rise to it twice."""
 
 _SHAPES = {"A": ("o", "-"), "B": ("s", "--"), "C": ("^", "-."), "D": ("D", ":")}
-_RETURNS = {"fit": Fitted, "blazhko": BlazhkoSummary, "population": PopulationSummary}
+_RETURNS = {
+    "fit": Fitted,
+    "classic": ClassicSummary,
+    "blazhko": BlazhkoSummary,
+    "population": PopulationSummary,
+}
 
 Size = tuple[float, float]
 Plot = TypeVar("Plot", bound=Callable[..., Any])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import softmax
 
-from bayes_ipbw.model.foundations import together
+from bayes_ipbw.model.foundations import all_ingredients, together
 from bayes_ipbw.outcomes import Outcome
 from bayes_ipbw.populations.distance import FEWEST_STARS
 from bayes_ipbw.pulsators.choice import rules_out
@@ -93,6 +93,7 @@ def pool(folder: files.PathLike, quantity: str, *, type: Any = None) -> Outcome:
             ],
             skipped=skipped,
             rests_on=together(star.rests_on for star in stars),
+            used=all_ingredients(star.used for star in stars),
             warnings=(*skipped_notice(skipped), *_doubts(stars, quantity)),
         )
     )

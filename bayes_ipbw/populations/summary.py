@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.model.foundations import together
+from bayes_ipbw.model.foundations import all_ingredients, together
 from bayes_ipbw.outcomes import Outcome
 from bayes_ipbw.physics.relations import distance_modulus
 from bayes_ipbw.populations.distance import (
@@ -120,6 +120,7 @@ def summarise(
         given_distance=given,
         masses=masses,
         rests_on=together(star.record.rests_on for star in main.stars),
+        used=all_ingredients(star.record.used for star in main.stars),
         warnings=(
             *skipped_notice(skipped),
             *_check_depth(main),

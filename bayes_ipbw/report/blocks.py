@@ -9,7 +9,7 @@ from bayes_ipbw.plot.style import FRAMES, Margins
 from bayes_ipbw.results.one_star import Summary
 
 REPORT = "report.html"
-TEX, BIBTEX, CURVES = "table.tex", "references.bib", "curves.ecsv"
+METHODS, TEX, BIBTEX, CURVES = "methods.tex", "table.tex", "references.bib", "curves.ecsv"
 FORMATS = ("png", "pdf", "svg")
 
 

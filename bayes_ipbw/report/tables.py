@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ipbw.physics.quantities import QUANTITIES
+from bayes_ipbw.physics.quantities import PHYSICAL, QUANTITIES
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.results import many_stars, one_star
-from bayes_ipbw.results.curves import PHYSICAL
 from bayes_ipbw.results.summary_format import CODEC, FORMAT, Document, estimate_columns
 from bayes_ipbw.support.arrays import Array
 

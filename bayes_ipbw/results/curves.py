@@ -1,12 +1,12 @@
 """A star's curves against phase, as draws from its posterior."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bayes_ipbw.physics import harmonics, relations
+from bayes_ipbw.physics import harmonics
+from bayes_ipbw.physics.quantities import PHYSICAL
 from bayes_ipbw.support.arrays import Array
 
 PERCENTILES = (2.5, 16, 50, 84, 97.5)
@@ -102,38 +102,6 @@ class CycleDraws:
 
         return PHYSICAL[name].formula(at)
 
-
-@dataclass(frozen=True)
-class Physical:
-    """A curve's unit, its symbol in TeX, and how it follows from the fields of the draws."""
-
-    unit: str
-    symbol: str
-    formula: Callable[[Callable[[str], Array]], Array]
-
-
-PHYSICAL = {
-    "teff": Physical("K", r"$T_\mathrm{eff}$", lambda at: 10 ** at("log_teff")),
-    "radius": Physical("solRad", "$R$", lambda at: at("radius")),
-    "photometric_radius": Physical(
-        "solRad", "$R$ from photometry", lambda at: at("radius") * 10 ** at("radius_excess")
-    ),
-    "angular_diameter": Physical(
-        "mas", r"$\theta$", lambda at: relations.angular_diameter(at("radius"), at("distance"))
-    ),
-    "pulsation_velocity": Physical("km/s", "$V_p$", lambda at: at("velocity")),
-    "radial_velocity": Physical(
-        "km/s",
-        r"$V_\mathrm{rad}$",
-        lambda at: at("systemic_velocity") + at("velocity") / at("p_factor"),
-    ),
-    "logg": Physical("dex(cm/s2)", r"$\log g_\mathrm{eff}$", lambda at: at("logg")),
-    "luminosity": Physical(
-        "solLum",
-        "$L$",
-        lambda at: 10 ** relations.log_luminosity(np.log10(np.abs(at("radius"))), at("log_teff")),
-    ),
-}
 
 STORED_NAMES = {
     "teff": "teff",

@@ -120,10 +120,22 @@ def quiet_arviz() -> Iterator[None]:
         yield
 
 
-def to_arviz(draws: Mapping[str, Array], log_prob: Array) -> Any:
+def to_arviz(groups: Groups) -> Any:
     """Return an ``InferenceData`` under ArviZ 0.23, and a ``DataTree`` under 1."""
     with quiet_arviz():
         import arviz
+        import xarray
 
-    groups: Any = {"posterior": dict(draws), "sample_stats": {"lp": log_prob}}
-    return arviz.from_dict(**groups) if arviz.__version__[0] == "0" else arviz.from_dict(groups)
+    def dataset(arrays: dict[str, Any]) -> Any:
+        named = {
+            name: own if isinstance(own, Labelled) else _with_default_axes("posterior", name, own)
+            for name, own in arrays.items()
+        }
+        found = xarray.Dataset({name: (own.axes, own.values) for name, own in named.items()})
+        found = found.assign_coords({axis: np.arange(size) for axis, size in found.sizes.items()})
+        return found.set_coords([name for name in ("kind", "phase") if name in found])
+
+    datasets: Any = {title: dataset(arrays) for title, arrays in groups.items()}
+    if arviz.__version__[0] == "0":
+        return arviz.InferenceData(**datasets)
+    return xarray.DataTree.from_dict(datasets)

@@ -15,7 +15,7 @@ from bayes_ipbw._version import __version__
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import Reference
 from bayes_ipbw.model.classic import Solution
-from bayes_ipbw.model.settings import Settings
+from bayes_ipbw.model.settings import NAMED_KINDS, Settings
 from bayes_ipbw.results.curves import CycleDraws
 from bayes_ipbw.sampling.diagnostics import Convergence
 from bayes_ipbw.support.arrays import Array
@@ -33,10 +33,11 @@ def _versions() -> dict[str, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What every kind of result has. ``rests_on`` has the words of ``model/foundations.py``."""
+    """What every kind of result has. ``model/foundations.py`` has the words of the two lists."""
 
     warnings: tuple[Notice, ...]
     rests_on: tuple[str, ...] = ()
+    used: tuple[str, ...] = ()
     versions: dict[str, str] = field(default_factory=_versions)
 
     def warned(self, *notices: Notice) -> Self:
@@ -102,17 +103,25 @@ class Marginal(Interval):
     repeats_prior: bool = False
 
 
-CumulativeErrors = dict[str, dict[str, Estimate]]
-"""For each of ``ERROR_STEPS`` that has an optimum, the main quantities."""
+Bridge = dict[str, dict[str, Estimate]]
+"""For each of ``STEPS`` that a fit has, the main quantities."""
 
-ERROR_STEPS = {
-    "large_weight": "all exact, large weight",
-    "medium_weight": "all exact, medium weight",
-    "template_scale": "+ template's scale",
-    "projection_factor": "+ projection factor",
-    "reddening_metallicity": "+ reddening and [Fe/H]",
-    "atmospheres": "+ atmospheres",
+STEPS = {
+    "large_weight": ("least squares, large weight", "the large weight"),
+    "medium_weight": ("least squares, medium weight", "the medium weight"),
+    "point_weights": ("+ each point's own weight", "the weights of the points"),
+    "template_scale": ("+ template's mix and scale", "the errors of the template"),
+    "projection_factor": ("+ projection factor", "the error of the projection factor"),
+    "reddening_metallicity": ("+ reddening and [Fe/H]", "the errors of reddening and [Fe/H]"),
+    "atmospheres": ("+ atmospheres", "the errors of the atmospheres"),
+    "own_priors": ("+ your priors", "your priors"),
+    "calibration": ("+ calibration", "the calibration"),
+    "neighbour": ("+ a neighbour's light", "the neighbour's light"),
+    "further_data": ("+ your further data", "your further data"),
+    "temperature_prior": ("+ prior on temperature", "the prior on temperature"),
+    "mass_prior": ("+ prior on mass", "the prior on mass"),
 }
+"""Each step's title, and its name in a sentence."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,10 +241,13 @@ class FitQuality:
 
 @dataclass(frozen=True, kw_only=True)
 class ClassicSummary(Summary):
+    """``light_curves`` has each band's series from maximum light: "observed", and under A-D."""
+
     star: StarSummary
     classic: dict[str, Solution]
     settings: Options
     model: str = "paper"
+    light_curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,7 +262,23 @@ class PosteriorSummary(Summary):
     temperature_prior: PriorEffect | None = None
     fit_quality: FitQuality
     priors: dict[str, str]
+    prior_tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     settings: Options
+
+    @property
+    def further_data(self) -> dict[str, int]:
+        """The number of rows of velocities, and of any other kind of observation."""
+        listed = self.settings.listed
+        kinds = [
+            name
+            for name in self.fit_quality.p_values
+            if name in self.rests_on or name in NAMED_KINDS
+        ]
+        return {
+            name: listed[name]
+            for name in kinds
+            if isinstance(listed.get(name), int) and listed[name]
+        }
 
     @property
     def verdict(self) -> Verdict:
@@ -259,13 +287,18 @@ class PosteriorSummary(Summary):
 
 @dataclass(frozen=True, kw_only=True)
 class FitSummary(PosteriorSummary):
-    """A steady star. ``ladder`` is the stored name of the cumulative errors."""
+    """A steady star. ``ladder`` is the stored name of the bridge."""
 
     classic: dict[str, Solution]
     comparison: dict[str, Comparison]
     error_budget: dict[str, float]
     reference: Reference
-    ladder: CumulativeErrors | None = None
+    ladder: Bridge | None = None
+
+    @property
+    def has_bridge(self) -> bool:
+        """False for an older run, whose ``ladder`` is missing or has steps of one centre."""
+        return self.ladder is not None and bool(self.prior_tables)
 
     @property
     def by_model(self) -> dict[str, dict[str, Comparison]]:

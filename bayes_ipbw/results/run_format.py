@@ -16,14 +16,17 @@ from bayes_ipbw.model.calibration import (
     decode_calibration,
     encode_calibration,
 )
-from bayes_ipbw.model.settings import NAMED_KINDS, Measurements, Settings
+from bayes_ipbw.model.measurement import Measurement
+from bayes_ipbw.model.settings import NAMED_KINDS, Readings, Settings
 from bayes_ipbw.model.terms.phased import phased_kinds
 from bayes_ipbw.physics.atmospheres import SHIPPED, Atmospheres, load_atmospheres
+from bayes_ipbw.physics.quantities import PHYSICAL
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
-from bayes_ipbw.results.curves import PERCENTILES, PHYSICAL, STORED_NAMES, STORED_PHASE, CycleDraws
+from bayes_ipbw.results.curves import PERCENTILES, STORED_NAMES, STORED_PHASE, CycleDraws
 from bayes_ipbw.results.netcdf import NAME, Groups, Labelled
 from bayes_ipbw.results.one_star import Options, Run
-from bayes_ipbw.sampling.distributions import Fixed, Prior, prior_from_dict
+from bayes_ipbw.sampling.distributions import Fixed, Prior
+from bayes_ipbw.sampling.from_scipy import prior_from_dict
 from bayes_ipbw.sampling.space import coefficient_names
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.codec import Codec
@@ -43,7 +46,8 @@ _LAYOUTS: dict[type, str] = {
     "ephemeris curves points sparse? older_system? moved?",
     Settings: "model template template_file weight weight_given? p_factor p_factor_err "
     "amplitude_err free_colours mass_prior alpha r_v grid calibration priors discrepancy parallax "
-    "parallax_err temperature_prior? blend? surface_brightness? exclude_phases? seed max_steps",
+    "parallax_err temperature_prior? blend? surface_brightness? exclude_phases? "
+    "terms? hold_out? draws? seed max_steps",
 }
 
 
@@ -73,20 +77,28 @@ def _read_sparse(stored: dict[str, Any]) -> SparseBand:
     return SparseBand(phase, mag, err, stored["offset_err"], stored.get("slip", 0.0))
 
 
-def _write_measurements(data: Measurements) -> dict[str, Any]:
+def _write_measurements(data: Readings) -> dict[str, Any]:
     return vars(data) | {"notices": list(map(_CODEC.encode, data.notices))}
 
 
-def _read_measurements(stored: dict[str, Any]) -> Measurements:
+def _read_measurements(stored: dict[str, Any]) -> Readings:
     columns = {key: tuple(own) if isinstance(own, list) else own for key, own in stored.items()}
     notices = tuple(_CODEC.decode(notice, Notice, NAME) for notice in stored.get("notices", ()))
-    return Measurements(**columns | {"notices": notices})
+    return Readings(**columns | {"notices": notices})
 
 
 _CODEC = Codec(_LAYOUTS)
 _CODEC.special(SparseBand, _write_sparse, _read_sparse)
 _CODEC.special(Atmospheres, _write_grid, _read_grid)
 _CODEC.special(Calibration, lambda own: encode_calibration(own.bare()), decode_calibration)
+_CODEC.special(
+    Measurement,
+    lambda own: (
+        {"name": own.name, "value": [*own.value], "err": [*own.err]}
+        | {"distance_error": own.distance_error}
+    ),
+    lambda stored: Measurement(predict=None, **stored),
+)
 _CODEC.special(Prior | Fixed, lambda prior: prior.to_dict(), prior_from_dict)
 
 

@@ -37,13 +37,16 @@ _LAYOUTS: dict[type, str] = {
     one.Marginal: f"{_INTERVAL} prior_dominated repeats_prior?",
     one.Comparison: f"classic_low classic_high width_ratio probability_inside {_INTERVAL} paper?",
     one.WithoutPrior: "method distance mass teff?",
-    one.ClassicSummary: "star model classic settings rests_on? versions warnings",
+    one.ClassicSummary: "star model classic light_curves? settings rests_on? used? versions "
+    "warnings",
     one.FitSummary: "star model posterior classic comparison diagnostics mass_prior error_budget "
-    "temperature_prior? fit_quality priors reference ladder? settings rests_on? versions warnings",
+    "temperature_prior? fit_quality priors prior_tables? reference ladder? settings rests_on? "
+    "used? versions warnings",
     one.ModulationPhase: "modulation_phase=phase v_amplitude=amplitude series classic posterior "
     "change in_gap?",
     one.BlazhkoSummary: "star model modulation posterior changes phases diagnostics mass_prior "
-    "temperature_prior? fit_quality priors settings rests_on? versions warnings",
+    "temperature_prior? fit_quality priors prior_tables? settings rests_on? used? versions "
+    "warnings",
     many.CommonDistance: f"{_INTERVAL} statistical_error shared_error",
     many.SystemScore: "population survey method stars offset offset_err scatter compared relation "
     "difference_err type?",

@@ -1,6 +1,7 @@
 """How a result is named, marked and rounded, in tables and figures alike."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -8,11 +9,11 @@ import numpy as np
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.terms import declared_parameters
 from bayes_ipbw.model.terms.light_curves import colour_zero_point
-from bayes_ipbw.physics.quantities import RESULTS, Description
+from bayes_ipbw.physics.quantities import MODULUS, OVER_P, RESULTS, Description
 from bayes_ipbw.physics.relations import distance_modulus
 from bayes_ipbw.results.one_star import (
-    ERROR_STEPS,
-    CumulativeErrors,
+    STEPS,
+    Bridge,
     Estimate,
     FitSummary,
     Marginal,
@@ -27,8 +28,6 @@ MARKS = {
     DOUBLE_DAGGER: "only repeats its prior",
 }
 
-MODULUS, OVER_P = "distance_modulus", "distance_over_p"
-
 Intervals = dict[str, Mapping[str, Estimate]]
 
 _DERIVED = RESULTS | {
@@ -36,6 +35,7 @@ _DERIVED = RESULTS | {
     OVER_P: Description("distance over p", "pc", "$d/p$"),
     "wesenheit": Description("Wesenheit magnitude", "mag", "Wesenheit $M_W$"),
 }
+_SERIES = {"teff": (r"$\log T$", "dex"), "vp": ("$V_p$", "km/s")}
 _UNITS = {"solRad": "R_sun", "solMass": "M_sun", "solLum": "L_sun", "dex(cm/s2)": "cgs"}
 _TEX_UNITS = {"solRad": r"$R_\odot$", "solMass": r"$M_\odot$", "solLum": r"$L_\odot$"}
 
@@ -44,6 +44,9 @@ def describe(name: str) -> Description:
     """Return the label, unit and symbol of any reported quantity or parameter."""
     if name in _DERIVED:
         return _DERIVED[name]
+    if found := re.fullmatch(r"(teff|vp)_(cos|sin)(\d+)", name):
+        curve, unit = _SERIES[found[1]]
+        return Description(name, unit, f"{curve}, {found[2]} {found[3]}")
     own = colour_zero_point(name) if name.startswith("zp_") else declared_parameters().get(name)
     return Description(own.label or name, own.unit, own.symbol) if own else Description(name, "")
 
@@ -90,10 +93,12 @@ def reported(summary: PosteriorSummary) -> dict[str, Marginal]:
     return {"distance": distance, MODULUS: modulus} | summary.posterior
 
 
-def intervals(summary: FitSummary, steps: CumulativeErrors | None = None) -> Intervals:
-    """Return any steps of the cumulative errors and then each model's posterior, by title."""
-    sampled = {f"posterior, {model} model": found for model, found in summary.by_model.items()}
-    return {**{ERROR_STEPS[name]: found for name, found in (steps or {}).items()}, **sampled}
+def intervals(summary: FitSummary, bridge: Bridge | None = None) -> Intervals:
+    """Return each model's posterior by title, after the steps of any bridge that lead to it."""
+    steps = [(STEPS[step][0], found) for step, found in (bridge or {}).items()]
+    *paper, answer = ((f"posterior, {m} model", found) for m, found in summary.by_model.items())
+    at = list(bridge).index("calibration") if bridge and "calibration" in bridge else len(steps)
+    return dict([*steps[:at], *paper, *steps[at:], answer])
 
 
 def decimals(found: Estimate) -> int:

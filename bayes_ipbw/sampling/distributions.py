@@ -6,7 +6,6 @@ scores, where a prior's bounds, or *walls*, vanish; the log-posterior itself use
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -57,6 +56,11 @@ class Prior(ABC):
     def along_ridge(self) -> "Prior":
         """Return the prior whose scores a proposal should use if other parameters set this one."""
         return self
+
+    @property
+    def is_bell_shaped(self) -> bool:
+        """Whether it is normal or log-normal, with no wall in sight."""
+        return isinstance(self, LogNormal) or (isinstance(self, Normal) and self._share > 1 - 1e-6)
 
     def log10(self) -> "Prior":
         """Return the same prior, as one on the parameter's logarithm."""
@@ -137,12 +141,12 @@ class Normal(Prior):
 
     def value(self, score: Array) -> Array:
         if self._share < 1:
-            score = _probit(self._below + self._share * ndtr(score))
+            score = probit(self._below + self._share * ndtr(score))
         return np.clip(self.mean + self.sd * score, self.low, self.high)  # against rounding
 
     def score(self, value: Array) -> Array:
         plain = (value - self.mean) / self.sd
-        return plain if self._share == 1 else _probit((ndtr(plain) - self._below) / self._share)
+        return plain if self._share == 1 else probit((ndtr(plain) - self._below) / self._share)
 
     def without_walls(self) -> "Normal":
         if self.sd > _NEARLY_FLAT * (self.high - self.low):
@@ -175,7 +179,7 @@ class Uniform(Prior):
         return self.low + (self.high - self.low) * ndtr(score)
 
     def score(self, value: Array) -> Array:
-        return _probit((value - self.low) / (self.high - self.low))
+        return probit((value - self.low) / (self.high - self.low))
 
     def without_walls(self) -> Normal:
         return Normal((self.low + self.high) / 2, _NEARLY_FLAT * (self.high - self.low))
@@ -252,6 +256,10 @@ class InverseUniform(Prior):
     low: float
     high: float
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(0 < self.low < self.high, "low must be positive, and below high")
+
     def __str__(self) -> str:
         return f"{self.TITLE}, {self.low:g} to {self.high:g}"
 
@@ -314,7 +322,8 @@ class _LogOf(Prior):
         return _LogOf(self.base.along_ridge())
 
 
-def _probit(share: Array) -> Array:
+def probit(share: Array) -> Array:
+    """Return the score below which a share of a prior lies."""
     return ndtri(np.minimum(np.maximum(share, _TINY), 1 - _TINY))
 
 
@@ -325,21 +334,3 @@ NEGLIGIBLE = 1e-8
 def normal_or_fixed(mean: float, sd: float) -> Normal | Fixed:
     """Return the prior of a value with an error, which may be zero or too small to matter."""
     return Normal(mean, sd) if sd > NEGLIGIBLE else Fixed(mean)
-
-
-_KINDS: dict[str, Any] = {
-    kind.__name__.lower(): kind for kind in (Normal, Uniform, LogNormal, LogUniform, Fixed)
-}
-
-
-def prior_from_dict(table: Mapping[str, Any]) -> Prior | Fixed:
-    """Build a prior from a table such as ``{"distribution": "normal", "mean": 1, "sd": 0.1}``."""
-    numbers = {str(key).strip().lower(): value for key, value in table.items()}
-    name = "".join(filter(str.isalpha, str(numbers.pop("distribution", "")).lower()))
-    if name not in _KINDS:
-        raise InputError(f"distribution must be one of {', '.join(_KINDS)}")
-    try:
-        return _KINDS[name](**numbers)
-    except TypeError as error:
-        wanted = ", ".join(field.name for field in fields(_KINDS[name]))
-        raise InputError(f"{name} takes {wanted}, and got {', '.join(numbers)}") from error

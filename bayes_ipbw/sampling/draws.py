@@ -61,6 +61,7 @@ def draw(
     *,
     seed: int,
     max_steps: int,
+    draws: int | None = None,
     progress: str | None = None,
 ) -> Draws:
     """Return draws, and what ``derive`` makes of them. Chains must converge in the ``judged``."""
@@ -71,7 +72,14 @@ def draw(
         derived = derive_all(derive, found.points)
         return Draws(method, found.points, found.weights, derived, pareto_k=found.pareto_k)
     chains = sample(
-        target, modes, derive, judged, seed=seed, max_steps=max_steps, progress=progress
+        target,
+        modes,
+        derive,
+        judged,
+        seed=seed,
+        max_steps=max_steps,
+        draws=draws,
+        progress=progress,
     )
     points = chains.points.reshape(-1, target.ndim)
     derived = {name: v.reshape(len(points), *v.shape[3:]) for name, v in chains.derived.items()}

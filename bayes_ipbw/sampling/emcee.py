@@ -22,7 +22,7 @@ from bayes_ipbw.support.arrays import Array, Mask
 ENSEMBLES = 4
 WALKERS = 16 * ENSEMBLES
 KEPT_STEPS = 48
-"""Steps that each walker keeps, however long the run: 3072 draws in all."""
+"""Steps that each walker keeps, however long the run: 3072 draws, unless more are asked for."""
 
 FAST_MIX, ROBUST_MIX = (0.88, 0.10, 0.02), (0.40, 0.45, 0.15)
 """Shares of independence, Crank-Nicolson and differential moves."""
@@ -158,6 +158,11 @@ class Chains:
         return min(found.ess for found in self.convergence.values())
 
 
+def most_draws(max_steps: int) -> int:
+    """Return how many draws fit into so many steps."""
+    return WALKERS * max(max_steps - _BURN_IN, 8)
+
+
 def derive_all(derive: Derive, points: Array) -> dict[str, Array]:
     """Apply ``derive`` to (..., parameters), in pieces that fit in the cache."""
     flat = points.reshape(-1, points.shape[-1])
@@ -206,6 +211,7 @@ def sample(
     *,
     seed: int | tuple[int, ...],
     max_steps: int,
+    draws: int | None = None,
     progress: str | None = None,
 ) -> Chains:
     """Sample from walkers seeded at the modes, until the ``judged`` quantities have converged.
@@ -215,6 +221,7 @@ def sample(
     """
     began = time.perf_counter()
     rng = RandomState(np.random.MT19937(seed))
+    wanted = max(KEPT_STEPS, -(-(draws or 0) // WALKERS))
     with (
         np.errstate(all="ignore"),
         tqdm(desc=progress, disable=not progress, unit=" steps", leave=False) as bar,
@@ -225,14 +232,14 @@ def sample(
         thin = int(np.clip(trial.efficiency**-1.7, 3, 16))  # what that efficiency usually needs
         while True:
             stage = _Stage(proposal, robust, walkers, rng)
-            thin = max(min(thin, (max_steps - steps) // (KEPT_STEPS + _BURN_IN)), 1)
-            kept = int(np.clip(max_steps - steps - _BURN_IN, 8, KEPT_STEPS))
+            thin = max(min(thin, (max_steps - steps) // (wanted + _BURN_IN)), 1)
+            kept = int(np.clip(max_steps - steps - _BURN_IN, 8, wanted))
             stage.run(_BURN_IN, thin, bar)
             points, log_prob = stage.run(kept, thin, bar)
             steps += (_BURN_IN + kept) * thin
             derived = derive_all(derive, points)
             convergence = {name: assess(derived[name]) for name in judged}
-            out_of_steps = max_steps - steps < (KEPT_STEPS + _BURN_IN) * thin
+            out_of_steps = max_steps - steps < (wanted + _BURN_IN) * thin
             if out_of_steps or all(found.passed for found in convergence.values()):
                 break
             shortfall = 1.5 * ESS_GOAL / min(found.ess for found in convergence.values())

@@ -58,7 +58,7 @@ class ParameterSpace:
             if isinstance(prior, Fixed):
                 self._fixed[name] = np.array(prior.value)
                 continue
-            centre, width = _gaussian_outline(prior)
+            centre, width = gaussian_outline(prior)
             if not isinstance(prior, CorrelatedPrior) and (width < NEGLIGIBLE).all():
                 self._fixed[name] = centre if isinstance(prior, Series) else np.array(centre[0])
                 continue
@@ -104,6 +104,13 @@ class ParameterSpace:
         for name in values.keys() & self.columns.keys():
             point[self.columns[name]] = values[name]
         return point
+
+    def stack(self, draws: Mapping[str, Array]) -> Array:
+        """Return (draws, parameters) from named draws, as :meth:`pack` does for one."""
+        points = np.tile(self.pack({}), (len(next(iter(draws.values()))), 1))
+        for name in draws.keys() & self.columns.keys():
+            points[:, self.columns[name]] = draws[name].reshape(len(points), -1)
+        return points
 
     def log_prior(self, points: Array) -> Array:
         """Return the log density of the parameters that have a prior of their own."""
@@ -157,7 +164,7 @@ def _is_gaussian(prior: Prior) -> bool:
     return isinstance(prior, Normal) and prior.low < prior.mean - reach < prior.high - 2 * reach
 
 
-def _gaussian_outline(prior: Prior | Series | CorrelatedPrior) -> tuple[Array, Array]:
+def gaussian_outline(prior: Prior | Series | CorrelatedPrior) -> tuple[Array, Array]:
     """Return the centre and half-width of the central 68%."""
     if isinstance(prior, Series):
         return np.zeros_like(prior.sd), prior.sd

@@ -3,7 +3,7 @@
 Every warning has a row in ``warnings.toml``, with its severity and its advice.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -101,6 +101,11 @@ class Verdict:
 def distinct(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """Return each once, worst first."""
     return tuple(sorted(dict.fromkeys(notices), key=lambda n: WORST_FIRST.index(n.severity)))
+
+
+def in_a_list(words: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def printable(text: str) -> str:

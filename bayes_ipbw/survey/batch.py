@@ -23,6 +23,7 @@ from bayes_ipbw.io.long_table import PIECE, LongTable, Piece
 from bayes_ipbw.io.starlist import MeanTable, StarEntry
 from bayes_ipbw.io.text import star_key
 from bayes_ipbw.lightcurves.prepare import build_star
+from bayes_ipbw.model.foundations import all_ingredients
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import SUMMARY, Outcome, Result, check_folder, from_stored, outputs
 from bayes_ipbw.physics.atmospheres import load_atmospheres
@@ -108,17 +109,21 @@ def batch(
         State.of(work).write(folder)
 
         with progress_bar(len(entries), progress, "fitting") as bar:
-            rows, fitted = _Loop(work, folder, bar).run(jobs, scheduler)
+            rows, fitted = (loop := _Loop(work, folder, bar)).run(jobs, scheduler)
         summary = catalogue.batch_summary(rows, choices.settings, fitted, notices)
-        return _publish(Outcome(summary), folder, copies)
+        used = all_ingredients(sorted(loop.used))
+        return _publish(Outcome(replace(summary, used=used)), folder, copies)
 
 
 def _check_options(choices: Choices, catalogue_only: bool, reports: bool) -> None:
-    if choices.settings.parallax is not None or choices.settings.observations:
+    settings = choices.settings
+    if settings.parallax is not None or settings.observations or settings.terms:
         raise InputError(
-            "A parallax, velocities, diameters or temperatures belong to one star. "
+            "A parallax, velocities, diameters, temperatures or terms belong to one star. "
             "Use --use-parallax, the list's rv_file, or `fit`."
         )
+    if catalogue_only and settings.draws:
+        raise InputError("--catalogue-only keeps no draws. Leave it or --draws out.")
     if catalogue_only and reports:
         raise InputError("--reports needs the stars' folders. Leave it or --catalogue-only out.")
 
@@ -197,6 +202,7 @@ class _Done:
     new: Stored | None = None
     contents: dict[str, bytes] = field(default_factory=dict)
     report: dict[str, bytes] = field(default_factory=dict)
+    used: tuple[str, ...] = ()
 
 
 class _Loop:
@@ -206,6 +212,7 @@ class _Loop:
         self.work, self.out, self.bar = work, out, bar
         self.store = Shards(out) if work.plan.catalogue_only else Folders(out)
         self.rows: dict[int, CatalogueRow] = {}
+        self.used: set[tuple[str, ...]] = set()
         self.fitted = 0
         self.shared_disk = True
 
@@ -240,7 +247,7 @@ class _Loop:
         kept = found if (found := self.store.get(entry.name)) and found.whole else None
         run = self._run_without_report(entry.name) if kept and kept.row.estimates else None
         if kept and not run and isinstance(star, Job) and star.fingerprint == kept.fingerprint:
-            self._finish(place, _Done(kept.row))
+            self._finish(place, _Done(kept.row, used=kept.used))
             return None
         return _Due(place, star, kept, run)
 
@@ -276,6 +283,7 @@ class _Loop:
             self.fitted += 1
         if done.report:
             files.write_folder(self.out / files.folder_name(entry.name), done.report)
+        self.used.add(done.new.used if done.new else done.used)
         within = None if self.work.plan.catalogue_only else self.out
         self.rows[place] = catalogue.listed_row(entry, done.row, within)
         worked = bool(done.new or done.report)
@@ -328,9 +336,8 @@ def _work(task: _Task) -> list[_Done] | None:
 def _work_on(plan: Plan, piece: Piece | None, due: _Due) -> _Done:
     job = due.star if isinstance(due.star, Job) else plan.job(due.star, piece, due.place)
     if due.kept and due.kept.fingerprint == job.fingerprint:
-        if due.run and plan.reports:
-            return _Done(due.kept.row, report=from_stored(due.run).report_files(plan.reports))
-        return _Done(due.kept.row)
+        report = from_stored(due.run).report_files(plan.reports) if due.run and plan.reports else {}
+        return _Done(due.kept.row, report=report, used=due.kept.used)
     try:
         return _fit(plan, job)
     except InputError as error:  # The same data would be refused again, so the refusal is stored.

@@ -29,7 +29,7 @@ from bayes_ipbw.lightcurves.reading import (
 )
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.options import resolve
-from bayes_ipbw.model.settings import Measurements, Settings
+from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.pulsators import DEFAULT, names_a_type
 from bayes_ipbw.results.run_format import encode_settings
@@ -115,7 +115,7 @@ def listed_parallax(entry: StarEntry) -> float | None:
     return entry.parallax - zero
 
 
-def listed_velocities(entry: StarEntry, like: Photometry | None) -> Measurements | None:
+def listed_velocities(entry: StarEntry, like: Photometry | None) -> Readings | None:
     """Read a list's ``rv_file``, on the scale of time of the star's own points."""
     return Velocities.read(entry.velocities, entry.name, like) if entry.velocities else None
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ipbw.model.foundations import rests_on
+from bayes_ipbw.model.foundations import ingredients, rests_on
 from bayes_ipbw.model.parameters import DISTANCE_PRIOR as DISTANCE
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.outcomes import Result
+from bayes_ipbw.physics.quantities import MODULUS, OVER_P
 from bayes_ipbw.pipeline.fit import Fit, infer
 from bayes_ipbw.pipeline.laplace import errors_by_source, gradients
 from bayes_ipbw.results.one_star import Marginal
-from bayes_ipbw.results.wording import MODULUS, OVER_P
 from bayes_ipbw.sampling.distributions import Fixed, InverseUniform, Normal, Prior
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import InputError, Notice
@@ -91,7 +91,7 @@ class StarRecord:
     quantities
         What can be pooled. The projection factor has its prior divided out, and is there only if
         the data measure it.
-    rests_on
+    rests_on, used
         As in a summary.
     """
 
@@ -108,6 +108,7 @@ class StarRecord:
     warnings: tuple[Notice, ...]
     quantities: dict[str, Measured] = field(default_factory=dict)
     rests_on: tuple[str, ...] = ()
+    used: tuple[str, ...] = ()
 
 
 def star_record(fit: Fit, warnings: tuple[Notice, ...]) -> StarRecord:
@@ -147,6 +148,9 @@ def _record(
         warnings=warnings,
         quantities=dict(_quantities(fit, marginals)),
         rests_on=rests_on(star.pulsator, fit.settings),
+        used=ingredients(
+            star, fit.settings, "importance" if fit.method == "importance" else "emcee"
+        ),
     )
 
 
@@ -186,7 +190,7 @@ def _log_distance(
     distance, radius = (draws[name].ravel()[order].astype(float) for name in ("distance", "radius"))
     x = np.log(distance)
     # A prior that is flat in 1/R would pull every member the same way; that in log R does not.
-    inverse = "radius" not in priors or isinstance(priors["radius"], InverseUniform)
+    inverse = isinstance(priors.get("radius"), InverseUniform | None) and "log_radius" in draws
     weight = softmax(np.log(weights[order]) - prior.logpdf(distance) - x + inverse * np.log(radius))
     mean = float(weight @ x)
     nodes = np.interp(_NODES, np.cumsum(weight) - weight / 2, x)

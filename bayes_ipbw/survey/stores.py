@@ -67,6 +67,10 @@ class Stored:
     record: StarRecord | None
     whole: bool = True
 
+    @property
+    def used(self) -> tuple[str, ...]:
+        return self.record.used if self.record else ()
+
     @classmethod
     def decode(cls, stored: Document) -> "Stored":
         """Older releases stored no record."""

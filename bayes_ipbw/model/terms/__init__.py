@@ -6,10 +6,11 @@ from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics import Systematics
 from bayes_ipbw.model.terms.diameters import Diameters
 from bayes_ipbw.model.terms.light_curves import COLOUR_OFFSET, ZERO_POINT, LightCurves, SparsePoints
+from bayes_ipbw.model.terms.measured import Measured
 from bayes_ipbw.model.terms.modulated import ModulatedCurves, Nodes
 from bayes_ipbw.model.terms.neighbour import Neighbour
 from bayes_ipbw.model.terms.parallax import Parallax
-from bayes_ipbw.model.terms.relations import MASS, CalibratedParameter, MassPrior, TemperaturePrior
+from bayes_ipbw.model.terms.relations import MASS, correlated_priors
 from bayes_ipbw.model.terms.temperatures import Temperatures
 from bayes_ipbw.model.terms.term import KINDS, Term, register
 from bayes_ipbw.model.terms.velocities import Velocities
@@ -22,13 +23,7 @@ def terms_of(
     model: StarModel, settings: Settings, systematics: Systematics, nodes: Nodes | None
 ) -> tuple[LightCurves, list[Term]]:
     """Return the term of the light curves, and every term, that one among them."""
-    terms: list[Term] = [CalibratedParameter(n, model, settings) for n in systematics.shared()]
-    # A p that is given must scale the distance, so the other systematics may not follow it.
-    terms = [term for term in terms if not (term.given and term.name == "p_factor")]
-    if settings.uses_mass_prior:
-        terms.append(MassPrior(model, settings, systematics))
-    if settings.uses_temperature_prior(model.star.pulsator):
-        terms.append(TemperaturePrior(model, systematics))
+    terms = correlated_priors(model, settings, systematics)
     curves = ModulatedCurves(model, nodes, settings, systematics) if nodes else LightCurves(model)
     terms.append(curves)
     if model.star.sparse:
@@ -44,6 +39,10 @@ def terms_of(
                 "Import that module first."
             )
         terms.append(KINDS[name](model, settings, data))
+    for index, given in enumerate(settings.terms):
+        if any(given.name in term.groups() for term in terms):
+            raise InputError(f"This fit has other data called {given.name!r}. Rename yours.")
+        terms.append(Measured(index, given, systematics))
     return curves, terms
 
 

@@ -1,16 +1,20 @@
 """The photometry: bands with a whole curve, and bands with a few points or a mean."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from bayes_ipbw.lightcurves.fourier import OBSERVER_OFFSET_SD
+from bayes_ipbw.lightcurves.regression import ERROR_FLOOR
 from bayes_ipbw.model.departures import PER_BAND, vector_size
 from bayes_ipbw.model.parameters import Parameter, only_a_width
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
-from bayes_ipbw.model.terms.term import State, Term
+from bayes_ipbw.model.terms.noise import Noise, indicators
+from bayes_ipbw.model.terms.term import Points, State, Term
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import Values
 from bayes_ipbw.physics.quantities import QUANTITIES
@@ -75,6 +79,34 @@ class LightCurves(_Photometry):
         bands = zip(state.magnitudes, self._projectors, strict=False)  # Sparse bands come last.
         return self.data - np.hstack([curves @ projector for curves, projector in bands])
 
+    def points(self) -> Iterator[Points]:
+        """Yield each band's points; for a ready-made series, its values at even phases."""
+        for band, rows in self.groups().items():
+            yield self._points_of(band, rows)
+
+    def _points_of(self, band: str, rows: NDArray[np.intp]) -> Points:
+        curve, folded = self.model.star.curves[band], self.model.star.points
+        phase: Array
+        if folded is None:
+            phase = np.arange(len(rows)) / len(rows)
+        else:
+            mine = folded.photometry.in_band(band) & folded.used
+            phase = folded.phase[mine]
+        from_rows = harmonics.basis(phase, harmonics.ORDER) @ np.linalg.pinv(curve.design)
+        left = from_rows @ curve.data
+        if folded is None:
+            axes, sizes, _ = np.linalg.svd(from_rows)
+            shared = axes * np.sqrt(sizes**2 - sizes[-1] ** 2)
+            value, white, left = left, np.full(len(phase), sizes[-1]), 0 * left
+        else:
+            value, observer = folded.photometry.mag[mine], folded.photometry.observer[mine]
+            white = np.hypot(np.fmax(folded.photometry.err[mine], ERROR_FLOOR), curve.scatter)
+            shared = OBSERVER_OFFSET_SD * indicators(observer) * (np.ptp(observer) > 0)
+            low = harmonics.resize(curve.coefficients, harmonics.ORDER)
+            left = value - left - (curve(phase) - harmonics.evaluate(low, phase))
+        noise = Noise(white, shared, {})
+        return Points(band, phase, value, noise, lambda own: left + own[:, rows] @ from_rows.T)
+
     def cycles(self, values: Values) -> list[Cycle]:
         return [self.model.cycle(values)]
 
@@ -101,6 +133,12 @@ class SparsePoints(_Photometry):
         self.size, whole = len(design), vector_size(len(star.bands))
         self.loading = design @ np.eye(design.shape[1], whole, self.first * PER_BAND)
         self.bands = np.repeat(list(star.sparse), [len(band.mag) for band in self.sparse])
+        self.phase, self.value, self.error = np.hstack(
+            [[b.phase, b.mag, b.err] for b in self.sparse]
+        )
+
+    def points(self) -> Iterator[Points]:
+        return (replace(found, kind=self.bands) for found in super().points())
 
     def misfit(self, state: State) -> Array:
         pairs = zip(self.sparse, state.magnitudes[self.first :], strict=True)

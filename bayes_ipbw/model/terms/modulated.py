@@ -67,6 +67,8 @@ class Nodes:
         if settings.observations:
             name = next(iter(settings.observations)).replace("velocities", "radial velocities")
             raise InputError(f"`blazhko` cannot use {name}. Leave them out, or use `fit`.")
+        if settings.terms:
+            raise InputError("`blazhko` cannot use a Measurement. Leave terms out, or use `fit`.")
         if settings.blend:
             raise InputError("`blazhko` cannot fit a blend. Leave --blend out, or use `fit`.")
 

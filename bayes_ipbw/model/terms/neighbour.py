@@ -12,22 +12,29 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_ipbw.model.amplitudes import curve_features, shipped_relation
-from bayes_ipbw.model.parameters import Parameter
+from bayes_ipbw.model.parameters import Parameter, any_prior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel, build_star_model
 from bayes_ipbw.model.terms.term import State, Term
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import Values
-from bayes_ipbw.sampling.distributions import Normal
+from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice, warn
+from bayes_ipbw.support.messages import InputError, Notice, warn
+
+
+def _share(prior: Prior | Fixed) -> Prior | Fixed:
+    if not (prior.value if isinstance(prior, Fixed) else prior.walls[1]) < 1:
+        raise InputError("it must end below 1")
+    return prior.positive()
+
 
 SHARE = Parameter(
     "blend_share",
     Normal(0, 0.25, low=0, high=0.7),
     "neighbour's share of the light",
     source="neighbour",
-    accepts=None,
+    accepts=_share,
     reported=True,
     slow=True,
 )
@@ -37,6 +44,7 @@ COLOUR = replace(
     prior=Normal(0.2, 0.4),
     label="neighbour's excess colour",
     unit="mag",
+    accepts=any_prior,
 )
 
 _TRIAL = 0.2  # the neighbour's flux over the star's in the unblended version

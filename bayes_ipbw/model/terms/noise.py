@@ -33,6 +33,18 @@ class Noise:
         scaled = residuals / self.white
         return scaled - (scaled @ self._axes * self._shrink) @ self._axes.T
 
+    def unwhiten(self, rows: Array) -> Array:
+        """Invert :meth:`whiten`."""
+        growth = np.hypot(1, self._gains) - 1
+        return (rows + (rows @ self._axes * growth) @ self._axes.T) * self.white
+
+    def left_out(self, residuals: Array) -> Array:
+        """Return the log density of each measurement given all others (Bürkner et al. 2021)."""
+        scaled, known = residuals / self.white, self._gains**2 / (1 + self._gains**2)
+        pull = scaled - (scaled @ self._axes * known) @ self._axes.T
+        precision = np.maximum(1 - self._axes**2 @ known, 1e-14)
+        return 0.5 * (np.log(precision / (2 * np.pi * self.white**2)) - pull**2 / precision)
+
     def explained(self, residuals: Array, rng: np.random.Generator | None = None) -> Array:
         """Return each shared column's weight, given the residuals: its mean, or a draw."""
         along = (residuals / self.white) @ self._axes

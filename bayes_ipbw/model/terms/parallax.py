@@ -11,8 +11,8 @@ class Parallax(Term):
     name = "parallax"
 
     def __init__(self, parallax: float, error: float) -> None:
-        self.parallax, self.error = parallax, error
+        self.value, self.error = parallax, error
 
     def misfit(self, state: State) -> Array:
         predicted = relations.parallax(state.values["log_distance"])
-        return (self.parallax - predicted)[:, None] / self.error
+        return (self.value - predicted)[:, None] / self.error

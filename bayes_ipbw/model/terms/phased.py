@@ -7,7 +7,7 @@ the best one, and a warning says so.
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +18,10 @@ from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP, WIDEST_SLIP
 from bayes_ipbw.lightcurves.timing import smear
 from bayes_ipbw.model.parameters import Parameter
-from bayes_ipbw.model.settings import Measurements, Settings
+from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
 from bayes_ipbw.model.terms.noise import Noise, estimate_noise
-from bayes_ipbw.model.terms.term import KINDS, Observation, State
+from bayes_ipbw.model.terms.term import KINDS, Observation, Points, State
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.harmonics import FINE_PHASES, ORDER, PHASES
 from bayes_ipbw.sampling.distributions import Normal, Uniform
@@ -82,9 +82,9 @@ class PhasedTerm(Observation):
     is_shift_slow = False
 
     @classmethod
-    def read(cls, source: Any, name: str | None, like: Photometry | None) -> Measurements:
+    def read(cls, source: Any, name: str | None, like: Photometry | None) -> Readings:
         found = read_phased(source, cls.measurand, name, like)
-        return Measurements(**cls.columns(found), log=found.log, notices=found.notices)
+        return Readings(**cls.columns(found), log=found.log, notices=found.notices)
 
     @classmethod
     def columns(cls, found: Phased) -> dict[str, Any]:
@@ -92,7 +92,7 @@ class PhasedTerm(Observation):
         usual = {"time": found.time, "phased": found.phased, "value": found.value, "err": found.err}
         return usual | found.columns
 
-    def __init__(self, model: StarModel, settings: Settings, data: Measurements) -> None:
+    def __init__(self, model: StarModel, settings: Settings, data: Readings) -> None:
         super().__init__(model, settings, data)
         star, self.time = model.star, np.array(data.time)
         self.phased = np.broadcast_to(data.phased, self.size)
@@ -119,6 +119,9 @@ class PhasedTerm(Observation):
 
     def misfit(self, state: State) -> Array:
         return self.noise.whiten(self.value - self.predicted(state))
+
+    def points(self) -> Iterator[Points]:
+        yield Points(self.name, self.phase, self.value, self.noise, self.noise.unwhiten)
 
     def scan(self, series: Array) -> tuple[Array, Array]:
         """Return shifts around the cycle, and the χ² of a series at each, its mean left free."""

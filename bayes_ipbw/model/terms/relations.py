@@ -4,28 +4,29 @@ They are the class's relations for mass and temperature, and what the calibratio
 the parameters.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_ipbw.model.departures import SAMPLED, picking
-from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
+from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter, positive
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.systematics import Systematics
 from bayes_ipbw.model.terms.term import State, Term
 from bayes_ipbw.sampling.distributions import Fixed, LogNormal, Normal, Prior
+from bayes_ipbw.sampling.space import CorrelatedPrior, gaussian_outline
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import InputError
 
+MASS = Parameter(
+    "mass", None, "mass", source="mass_relation", accepts=positive, logarithmic=True, slow=True
+)
+"""It follows from the pulsation equation, unless its prior has walls: then the radius does."""
 
-def _gaussian(prior: Prior | Fixed) -> Prior | Fixed:
-    unbounded = isinstance(prior, Normal) and prior == Normal(prior.mean, prior.sd)
-    if not (unbounded or isinstance(prior, LogNormal)):
-        raise InputError("it must be lognormal, or normal with no bounds")
-    return prior
+ALIKE_WIDTHS = 0.5
+"""In the natural log: two priors' widths that differ by this are as unlike as centres 1σ apart."""
 
-
-MASS = Parameter("mass", None, accepts=_gaussian)
-"""It follows from the pulsation equation, and so is never sampled; but its prior can be set."""
+LEAST_LIKENESS = 0.05
 
 
 class CalibratedParameter(Term):
@@ -45,51 +46,114 @@ class CalibratedParameter(Term):
         return state.values[self.name].reshape(-1, self.size)
 
 
-class MassPrior(Term):
-    """r = log M − the class's relation; or the score of M under the user's own prior."""
+class Relation(Term):
+    """r = x − ``zero``, which is one of the systematics; or the score of x under a user's prior.
 
-    name, measured = "mass_relation", False
+    A user's bell-shaped prior is the marginal one, exactly. It keeps the share ``likeness`` of the
+    usual prior's correlations: all if it restates that prior, and none if it is much unlike it.
+    """
+
+    measured = False
+    effect: str
+    parameter: Parameter
+
+    def __init__(self, zero: float, settings: Settings, systematics: Systematics) -> None:
+        self.zero, learned = zero, systematics.marginal(self.effect)
+        self.usual = Normal(zero + learned.mean[0], learned.sd[0])
+        own = settings.priors.get(self.parameter.name)
+        self.own = own if isinstance(own, Prior) and own.is_bell_shaped else None
+        self.on_x = self.own.log10() if self.own and self.parameter.logarithmic else self.own
+        centre, width = gaussian_outline(self.on_x or self.usual)
+        apart = (
+            (centre - self.usual.mean) / self.usual.sd,
+            np.log(width / self.usual.sd) / ALIKE_WIDTHS,
+        )
+        self.likeness = float(np.exp(-0.5 * np.sum(np.square(apart)))) if self.own else 1.0
+        self.loading = self.likeness * picking(self.effect, systematics.bands)
+        if self.own and self.parameter is not MASS:
+            outline = CorrelatedPrior(centre, width)
+            self.parameters = (replace(self.parameter, prior=outline, accepts=None),)
+
+    @property
+    def is_restated(self) -> bool:
+        """Whether a user's prior is like enough to keep any of the correlations."""
+        return self.own is not None and self.likeness > LEAST_LIKENESS
+
+    def row(self, x: Array, shift: Array | float = 0.0) -> Array:
+        """Return r. ``shift`` is how far other parameters move the usual prior."""
+        score = (self.on_x or self.usual).score(x - self.likeness * shift)
+        return (self.usual.sd * score + self.likeness * (self.usual.mean - self.zero))[:, None]
+
+    def own_errors(self) -> dict[str, Array]:
+        apart = np.array([[self.usual.sd**2 * (1 - self.likeness**2)]])
+        return {self.title: apart} if self.own else {}
+
+    def priors(self) -> dict[str, tuple[Prior | Fixed, str]]:
+        if self.own:
+            kept = f", with {self.likeness:.0%} of the usual prior's correlations"
+            return {self.parameter.name: (self.own, kept * self.is_restated)}
+        return {self.parameter.name: (LogNormal(10**self.usual.mean, self.usual.sd), self.origin)}
+
+    origin = ""
+
+
+class MassPrior(Relation):
+    """x = log M, about the class's relation to [Fe/H]."""
+
+    name, effect, parameter = "mass_relation", "mass_offset", MASS
 
     def __init__(self, model: StarModel, settings: Settings, systematics: Systematics) -> None:
-        self.star, self.systematics = model.star, systematics
-        self.relation, self.own = model.star.pulsator.mass_relation, settings.priors.get(MASS.name)
-        self.loading = None if self.own else picking("mass_offset", systematics.bands)
+        pulsator = model.star.pulsator
+        self.relation = pulsator.mass_relation
+        super().__init__(float(self.relation.log_mass(model.star.feh)), settings, systematics)
+        corrected = ", as the calibration corrects that" if systematics.shared() else ""
+        self.origin = f" at the given [Fe/H], from {pulsator.mass_source.name}{corrected}"
 
     def misfit(self, state: State) -> Array:
-        log_mass = state.cycles[0].pulsation.log_mass
-        if isinstance(self.own, Prior):
-            return self.own.score(10**log_mass)[:, None]
-        log_mass = log_mass - state.values.get("mass_offset_shift", 0.0)
-        return (log_mass - self.relation.log_mass(state.values["feh"]))[:, None]
-
-    def priors_in_words(self) -> dict[str, str]:
-        if self.own:
-            return {MASS.name: str(self.own)}
-        offset = self.systematics.marginal("mass_offset")
-        mass = 10 ** (self.relation.log_mass(self.star.feh) + offset.mean[0])
-        corrected = ", as the calibration corrects that" if self.systematics.shared() else ""
-        return {
-            MASS.name: f"log-normal, {mass:.3f} ± {offset.sd[0]:.3f} dex at the given [Fe/H], from "
-            f"{self.star.pulsator.mass_source.name}{corrected}"
-        }
+        shift = self.relation.log_mass(state.values["feh"]) - self.zero
+        shift = shift + state.values.get("mass_offset_shift", 0.0)
+        return self.row(state.cycles[0].pulsation.log_mass, shift)
 
 
-class TemperaturePrior(Term):
-    """r = log T_eff − the middle of the strip; the calibration's relation is the mean of that."""
+class TemperaturePrior(Relation):
+    """x = log T_eff, about the calibration's relation, which counts from the strip's middle."""
 
-    name, measured = "temperature_relation", False
+    name, effect, parameter = "temperature_relation", "teff_relation", STAR_PARAMETERS["teff"]
+    origin = ", learned from the period, the curve's shape and [Fe/H]"
 
-    def __init__(self, model: StarModel, systematics: Systematics) -> None:
-        self.middle, self.systematics = np.log10(model.star.pulsator.strip_teff), systematics
-        self.loading = picking("teff_relation", systematics.bands)
+    def __init__(self, model: StarModel, settings: Settings, systematics: Systematics) -> None:
+        super().__init__(np.log10(model.star.pulsator.strip_teff), settings, systematics)
 
     def misfit(self, state: State) -> Array:
-        shift = state.values.get("teff_relation_shift", 0.0)
-        return (state.values["log_teff"] - shift)[:, None] - self.middle
+        return self.row(state.values["log_teff"], state.values.get("teff_relation_shift", 0.0))
 
-    def priors_in_words(self) -> dict[str, str]:
-        relation = self.systematics.marginal("teff_relation")
-        return {
-            "temperature": f"log-normal, {10 ** (self.middle + relation.mean[0]):.0f} K ± "
-            f"{relation.sd[0]:.4f} dex, learned from the period, the curve's shape and [Fe/H]"
-        }
+    def priors(self) -> dict[str, tuple[Prior | Fixed, str]]:
+        """The learned prior has a second, released name."""
+        found = super().priors()
+        return found if self.own else found | {"temperature": found["teff"]}
+
+
+class ProjectionPrior(Relation):
+    """x = p, under a user's prior. The other systematics never follow its centre."""
+
+    name, effect, parameter = "projection_factor", "p_factor", STAR_PARAMETERS["p_factor"]
+
+    def misfit(self, state: State) -> Array:
+        return self.row(state.values["p_factor"])
+
+
+def correlated_priors(model: StarModel, settings: Settings, systematics: Systematics) -> list[Term]:
+    """Return those of these terms that a star has."""
+    terms: list[Term] = [CalibratedParameter(n, model, settings) for n in systematics.shared()]
+    # A p that is given must scale the distance, so the other systematics may not follow it.
+    terms = [term for term in terms if not (term.given and term.name == "p_factor")]
+    if settings.uses_mass_prior and not settings.samples_mass:
+        terms.append(MassPrior(model, settings, systematics))
+    if settings.uses_temperature_prior(model.star.pulsator):
+        terms.append(TemperaturePrior(model, settings, systematics))
+    replaced: list[Relation] = []
+    if "teff" in settings.priors and systematics.scales.temperature:
+        replaced.append(TemperaturePrior(model, settings, systematics))
+    if "p_factor" in settings.priors and systematics.shared():
+        replaced.append(ProjectionPrior(0.0, settings, systematics))
+    return terms + [term for term in replaced if term.is_restated]

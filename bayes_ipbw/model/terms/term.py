@@ -1,6 +1,7 @@
 """What every term of the likelihood has, and what a kind of observation adds to that."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.model.parameters import Parameter
-from bayes_ipbw.model.settings import Measurements, Settings
+from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
+from bayes_ipbw.model.terms.noise import Noise
 from bayes_ipbw.physics.forward import Values
+from bayes_ipbw.sampling.distributions import Fixed, Prior
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import Notice
 
@@ -30,6 +33,22 @@ class State:
         return self.cycles[0].magnitudes()
 
 
+@dataclass(frozen=True)
+class Points:
+    """Measurements as they were made, for predictive checks.
+
+    ``kind`` and the star's own ``phase`` are one for all, or one for each. ``residuals`` turns a
+    term's rows into the values less what the model expects, and ``noise`` is what the rows' errors
+    of 1 stand for.
+    """
+
+    kind: Any
+    phase: Any
+    value: Array
+    noise: Noise
+    residuals: Callable[[Array], Array]
+
+
 class Term(ABC):
     """Some rows of the Gaussian in ``likelihood.py``. Only ``misfit`` has to be written.
 
@@ -37,8 +56,8 @@ class Term(ABC):
 
     Attributes
     ----------
-    name
-        Its name in the error budget.
+    name, title
+        Its key among the terms; and what the error budget calls it, which is mostly the same.
     parameters
         Those that it adds to the star's. One with the name of a star's parameter replaces that.
     size
@@ -51,6 +70,8 @@ class Term(ABC):
     given
         True for a calibration's prior that the user has replaced. Its rows then add nothing to the
         likelihood, but still tell the systematics that are correlated with them.
+    phase, value, error
+        Its measurements, if it can say what they are. Else they count as zeros with errors of 1.
     """
 
     name: str
@@ -59,6 +80,13 @@ class Term(ABC):
     loading: Array | None = None
     measured: bool = True
     given: bool = False
+    phase: Any = np.nan
+    value: Any = 0.0
+    error: Any = 1.0
+
+    @property
+    def title(self) -> str:
+        return self.name
 
     @abstractmethod
     def misfit(self, state: State) -> Array:
@@ -78,26 +106,32 @@ class Term(ABC):
 
     def groups(self) -> dict[str, NDArray[np.intp]]:
         """Return the sets of rows that each get a predictive p-value."""
-        return {self.name: np.arange(self.size)} if self.measured else {}
+        return {self.title: np.arange(self.size)} if self.measured else {}
 
     def warnings(self) -> list[Notice]:
         """Return what a user must know of it."""
         return []
 
-    def priors_in_words(self) -> dict[str, str]:
-        """Describe any prior that its rows stand for."""
+    def priors(self) -> dict[str, tuple[Prior | Fixed, str]]:
+        """Return any prior that its rows stand for, and the words that follow its own."""
         return {}
+
+    def points(self) -> Iterator[Points]:
+        """Yield the single measurements behind its rows."""
+        value, error = (np.broadcast_to(own, self.size) for own in (self.value, self.error))
+        noise = Noise(error, np.empty((self.size, 0)), {})
+        yield Points(self.title, self.phase, value, noise, lambda rows: rows * error)
 
 
 class Observation(Term):
     """A term whose measurements users give as the option of its ``name``, once it is registered."""
 
-    def __init__(self, model: StarModel, settings: Settings, data: Measurements) -> None:
+    def __init__(self, model: StarModel, settings: Settings, data: Readings) -> None:
         self.model, self.data, self.size = model, data, len(data)
 
     @classmethod
     @abstractmethod
-    def read(cls, source: Any, name: str | None, like: Photometry | None) -> Measurements:
+    def read(cls, source: Any, name: str | None, like: Photometry | None) -> Readings:
         """Read a file or a table. ``name`` picks one star of many, and ``like`` are its points.
 
         The first column's length is the number of rows that ``misfit`` must return.

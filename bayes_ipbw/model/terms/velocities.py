@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ipbw.io.phased import VELOCITY_HEADINGS, Measurand, Phased
 from bayes_ipbw.lightcurves.ephemeris import label_seasons
 from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
-from bayes_ipbw.model.settings import WEIGHTS, Measurements, Settings
+from bayes_ipbw.model.settings import WEIGHTS, Readings, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
 from bayes_ipbw.model.terms.noise import Noise, estimate_noise, indicators
 from bayes_ipbw.model.terms.phased import PhasedTerm
@@ -81,7 +81,7 @@ class Velocities(PhasedTerm):
         phased = found.phased if len(set(found.phased)) > 1 else found.phased[0]
         return {"time": found.time, "velocity": found.value, "err": found.err, "phased": phased}
 
-    def __init__(self, model: StarModel, settings: Settings, data: Measurements) -> None:
+    def __init__(self, model: StarModel, settings: Settings, data: Readings) -> None:
         super().__init__(model, settings, data)
         if np.ptp(self.phase) == 0:
             raise InputError("The radial velocities all have one phase; check their time column.")

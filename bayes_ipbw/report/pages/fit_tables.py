@@ -1,24 +1,28 @@
 """The tables and sentences that describe one star's result."""
 
+import json
+from typing import Any
+
 from bayes_ipbw.lightcurves.ephemeris import PHASE_SLIP
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.classic import Solution, solved
 from bayes_ipbw.model.foundations import in_a_sentence
-from bayes_ipbw.physics.quantities import MAIN, QUANTITIES
-from bayes_ipbw.report.blocks import Block, Table
+from bayes_ipbw.model.terms.measured import predictions_name
+from bayes_ipbw.physics.quantities import MODULUS, OVER_P, QUANTITIES
+from bayes_ipbw.report.blocks import Block, Table, Verbatim
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.one_star import (
     ClassicSummary,
-    CumulativeErrors,
-    Estimate,
     FitSummary,
+    Interval,
     PosteriorSummary,
+    Run,
     StarSummary,
     Summary,
 )
-from bayes_ipbw.results.wording import MISSING, MODULUS, band_name, decimals, rounded
+from bayes_ipbw.results.wording import MISSING, band_name, decimals, rounded
 
-_ALWAYS_SHOWN = (*QUANTITIES, MODULUS, wording.OVER_P, "systemic_velocity")
+_ALWAYS_SHOWN = (*QUANTITIES, MODULUS, OVER_P, "systemic_velocity")
 _CLASSIC_PLACES = {"distance": 0, "teff": 0, "luminosity": 1, "radius": 2}
 
 
@@ -99,24 +103,6 @@ def distance_table(summary: FitSummary) -> Table:
     return Table(["method", wording.label("distance")], rows, wordy=(1,))
 
 
-def steps_table(summary: FitSummary, errors: CumulativeErrors) -> Table:
-    """Return half the width of each step: in K for the temperature, and else in per cent."""
-
-    def half_width(name: str, found: Estimate) -> str:
-        half = (found.high - found.low) / 2
-        return f"{half:.0f} K" if name == "teff" else wording.percent(half / found.median)
-
-    steps: wording.Intervals = {}
-    if len(good := solved(summary.classic)) > 1:
-        values = {name: [found.quantities[name] for found in good.values()] for name in MAIN}
-        spans = {name: Estimate(sum(v) / len(v), min(v), max(v)) for name, v in values.items()}
-        steps[f"range of {', '.join(good)}"] = spans
-    steps |= wording.intervals(summary, errors)
-    rows = [[title, *(half_width(n, found[n]) for n in MAIN)] for title, found in steps.items()]
-    header = ["step", *(wording.describe(name).label for name in MAIN)]
-    return Table(header, rows, "Half the range, or half the 68% interval")
-
-
 def classic_range(classic: dict[str, Solution], name: str, places: int) -> str:
     values = [found.quantities[name] for found in solved(classic).values()]
     return wording.span(min(values, default=None), max(values, default=None), places)
@@ -158,16 +144,6 @@ def comparison_tables(summary: FitSummary) -> list[Block]:
     return tables
 
 
-def budget_table(summary: FitSummary) -> Table:
-    budget = summary.error_budget
-    total = sum(error**2 for error in budget.values()) or 1.0
-    rows = [
-        [source.replace("_", " "), wording.percent(error, 2), wording.percent(error**2 / total, 0)]
-        for source, error in sorted(budget.items(), key=lambda item: -item[1])
-    ]
-    return Table(["source", "error of the distance", "share of the variance"], rows)
-
-
 def band_table(summary: PosteriorSummary) -> Table:
     p_values = summary.fit_quality.p_values
     rows = [
@@ -190,10 +166,25 @@ def band_table(summary: PosteriorSummary) -> Table:
 
 def further_data_table(summary: PosteriorSummary) -> list[Block]:
     """Return the predictive check of velocities, and of any other kind of observation."""
-    p_values, listed = summary.fit_quality.p_values, summary.settings.listed
-    kinds = [name for name in p_values if isinstance(listed.get(name), int)]  # a count of rows
-    rows = [[name, str(listed[name]), f"{p_values[name]:.2g}"] for name in kinds]
+    p_values = summary.fit_quality.p_values
+    rows = [
+        [name, str(count), f"{p_values[name]:.2g}"] for name, count in summary.further_data.items()
+    ]
     return [Table(["further data", "points", "predictive p"], rows)] if rows else []
+
+
+def measurements_table(summary: PosteriorSummary, run: Run) -> list[Block]:
+    """Return a user's own measurements, beside what the posterior expects of them."""
+    rows = []
+    for index, term in enumerate(run.settings.terms):
+        expected = run.draws[predictions_name(index)].reshape(-1, len(term.value)).T
+        p_value = f"{summary.fit_quality.p_values[term.name]:.2g}"
+        for value, error, draws in zip(term.value, term.err, expected, strict=True):
+            found = Interval.of(draws, "")
+            cells = wording.plus_minus(value, error), wording.with_errors(found)
+            rows.append([term.name, *cells, f"{(value - found.median) / error:+.1f}", p_value])
+    header = ["your measurement", "given", "posterior", "residual / error", "predictive p"]
+    return [Table(header, rows)] if rows else []
 
 
 def convergence_line(summary: PosteriorSummary) -> str:
@@ -228,13 +219,25 @@ def _setting_text(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_setting_text(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list):
-        return ", ".join(map(str, value))
+        return ", ".join(map(_setting_text, value))
     return "default" if value is None else str(value)
+
+
+def _inline(table: dict[str, Any]) -> str:
+    """Return an inline table of TOML."""
+    plain = {key: float(f"{v:.6g}") if isinstance(v, float) else v for key, v in table.items()}
+    return f"{{ {', '.join(f'{key} = {json.dumps(value)}' for key, value in plain.items())} }}"
 
 
 def prior_tables(summary: PosteriorSummary) -> list[Block]:
     settings = [[key, _setting_text(value)] for key, value in summary.settings.listed.items()]
-    return [
-        Table(["parameter", "prior"], list(summary.priors.items()), "Priors", wordy=(1,)),
-        Table(["setting", "value"], settings, "Settings", wordy=(1,)),
+    blocks: list[Block] = [
+        Table(["parameter", "prior"], list(summary.priors.items()), "Priors", wordy=(1,))
     ]
+    if summary.prior_tables:
+        lines = (f"{name} = {_inline(table)}\n" for name, table in summary.prior_tables.items())
+        hint = (
+            "As a file for --priors, in place of any options that set them, these repeat the run."
+        )
+        blocks += [hint, Verbatim("".join(lines))]
+    return [*blocks, Table(["setting", "value"], settings, "Settings", wordy=(1,))]

@@ -1,7 +1,11 @@
 """The pages of many stars: the overview of a batch, a cluster or galaxy, and a pooled quantity."""
 
+from dataclasses import replace
+
 from bayes_ipbw.physics.quantities import MAIN
+from bayes_ipbw.report import paper
 from bayes_ipbw.report.blocks import REPORT, Block, Link, Page, Picture, Section, Table
+from bayes_ipbw.report.pages.bridge import explained
 from bayes_ipbw.report.pages.fit_tables import foundations_line
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.many_stars import (
@@ -45,7 +49,8 @@ def batch_page(summary: BatchSummary) -> Page:
     header = ["star", "verdict", "status", *map(wording.label, MAIN), "flags"]
     has_folders = any(row.folder for row in rows)
     shown = rows if has_folders else rows[:_PAGE_ROWS]
-    blocks: list[Block] = [Table(header, list(map(_row, shown)), wordy=(7,), sortable=True)]
+    stars = Table(header, list(map(_row, shown)), wordy=(7,), sortable=True)
+    blocks: list[Block] = [stars]
     if len(shown) < len(rows):
         blocks.append(f"These are the first {len(shown)} stars. catalogue.ecsv has them all.")
     if any(row.prior_dominated for row in rows):
@@ -62,7 +67,12 @@ def batch_page(summary: BatchSummary) -> Page:
         f"seed {summary.settings.seed}"
     )
     sections = [Section("Stars", blocks, len(rows) <= _TERMINAL_ROWS), Section("Use", [hint])]
-    return Page(f"Batch of {len(rows)} stars", subtitle, summary, sections)
+    page = Page(f"Batch of {len(rows)} stars", subtitle, summary, sections)
+    which = f"The first {len(shown)} of the {len(rows)}" if len(shown) < len(rows) else "The"
+    opening = f"{which} stars: medians and 68% intervals."
+    table = paper.tables(summary, (opening, replace(stars, wordy=(2, 7))))
+    analysis = f"Of these stars, {sum(bool(row.estimates) for row in rows)} gave a result."
+    return paper.for_a_paper(page, f"{len(rows)} stars", analysis, table)
 
 
 def _figure(summary: PopulationSummary) -> Picture:
@@ -150,15 +160,20 @@ def population_page(summary: PopulationSummary) -> Page:
             (summary.field_fraction, "share of field stars"),
         )
     ]
-    parts = {"statistical": distance.statistical_error / distance.median}
-    parts["shared by all stars"] = distance.shared_error / distance.median
-    parts |= {f"… {name.replace('_', ' ')}": e for name, e in summary.shared_errors.items()}
-    errors = [
-        [name, f"{e * distance.median:.0f}", wording.percent(e, 2)] for name, e in parts.items()
+    parts = [
+        ("statistical", distance.statistical_error / distance.median, "It falls with more stars."),
+        (
+            "shared by all stars",
+            distance.shared_error / distance.median,
+            "The rows below, together.",
+        ),
+        *((f"… {n.replace('_', ' ')}", e, explained(n)) for n, e in summary.shared_errors.items()),
     ]
+    errors = [[n, f"{e * distance.median:.0f}", wording.percent(e, 2), why] for n, e, why in parts]
+    main = Table(["quantity", "median and 68%"], rows)
     result: list[Block] = [
-        Table(["quantity", "median and 68%"], rows),
-        Table(["error of the distance", "pc", "fraction"], errors),
+        main,
+        Table(["error of the distance", "pc", "fraction", "what it is"], errors, wordy=(3,)),
         f"{DAGGER} The stars' distances are set mostly by the prior on mass. "
         * bool(mark)
         + "Shared errors do not average down. The depth also takes up any scatter that the stars' "
@@ -181,15 +196,28 @@ def population_page(summary: PopulationSummary) -> Page:
     header = ["star", "class", "distance (pc)", "own error (pc)", "membership", "flag"]
     sections = [
         Section("Result", [*result, _figure(summary)], brief=True),
-        *_member_sections(summary),
-        Section("Stars", [Table(header, stars, sortable=True)]),
+        *(members := _member_sections(summary)),
+        Section("Stars", [listed := Table(header, stars, sortable=True)]),
         *skipped_section(summary.skipped),
     ]
     subtitle = (
         f"{summary.likely_members} likely members; robust scatter "
         f"{summary.scatter:.1%} in distance; {summary.model} model"
     )
-    return Page(f"Population of {summary.stars} stars", subtitle, summary, sections)
+    page = Page(f"Population of {summary.stars} stars", subtitle, summary, sections)
+    analysis = (
+        "We combined the stars' distances in a hierarchical model with a depth and a share of "
+        "field stars, and added the errors that they have in common whole."
+    )
+    captioned = [("The system as a whole.", main), ("Its stars, each with its own error.", listed)]
+    if members:
+        given = summary.given_distance
+        place = f"{wording.with_errors(given)} pc" if given else "their common distance"
+        analysis += f" The members' masses and radii are those at {place}, with no prior on mass."
+        own = [block for section in members for block in section.blocks if isinstance(block, Table)]
+        captioned += zip((f"The classes at {place}.", f"The members at {place}."), own, strict=True)
+    table = paper.tables(summary, *captioned)
+    return paper.for_a_paper(page, f"{summary.stars} stars of one system", analysis, table)
 
 
 def pool_page(summary: PoolSummary) -> Page:
@@ -217,10 +245,15 @@ def pool_page(summary: PoolSummary) -> Page:
         [star.name, star.type, f"{star.period:.5f}", wording.plus_minus(star.value, star.error)]
         for star in summary.stars
     ]
-    sections = [
-        Section("Result", [Table([label, "median and 68%", "95%"], rows), *notes], brief=True),
-        Section("Stars", [Table(["star", "class", "period (d)", label], stars, sortable=True)]),
-        *skipped_section(summary.skipped),
-    ]
-    title = f"{summary.quantity} of {len(summary.stars)} stars"
-    return Page(title, f"{summary.model} model", summary, sections)
+    main = Table([label, "median and 68%", "95%"], rows)
+    listed = Table(["star", "class", "period (d)", label], stars, sortable=True)
+    sections = [Section("Result", [main, *notes], brief=True), Section("Stars", [listed])]
+    title = f"{summary.quantity} of {len(stars)} stars"
+    page = Page(
+        title, f"{summary.model} model", summary, sections + skipped_section(summary.skipped)
+    )
+    analysis = (
+        f"We pooled their {label} as a normal about a line in log P, with flat priors. {note}"
+    )
+    table = paper.tables(summary, ("The pooled values.", main), ("The stars.", listed))
+    return paper.for_a_paper(page, f"{len(stars)} stars", analysis, table)

@@ -1,54 +1,41 @@
 """The pages of one star: the least-squares fits alone, a steady star, and a Blazhko star."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from bayes_ipbw import plot
+from bayes_ipbw.model.foundations import ingredients, rests_on
 from bayes_ipbw.model.terms.phased import PhasedTerm, phased_kinds
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.checks import paper_bias_text
 from bayes_ipbw.pipeline.curves import Fitted
 from bayes_ipbw.plot.checks import known_relations
 from bayes_ipbw.plot.posterior import corner_size
-from bayes_ipbw.plot.style import Margins
+from bayes_ipbw.plot.style import COLUMN, Margins
 from bayes_ipbw.report import paper
-from bayes_ipbw.report.blocks import (
-    BIBTEX,
-    CURVES,
-    TEX,
-    Block,
-    Page,
-    Picture,
-    Section,
-    Table,
-    Verbatim,
-)
-from bayes_ipbw.report.pages import fit_tables
+from bayes_ipbw.report.blocks import CURVES, Block, Page, Picture, Section, Table
+from bayes_ipbw.report.pages import bridge, fit_tables
 from bayes_ipbw.report.tables import curves_ecsv
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.one_star import BlazhkoSummary, ClassicSummary, Estimate, FitSummary
 
-_STEPS = (
-    "A-D take the scale of the velocity curve, the projection factor, the reddening, [Fe/H] and "
-    "the atmospheres as exact, so their range shows only the choice of template and weight. The "
-    "first two steps hold the same things exact, and add the noise of the data. Each later step "
-    "admits one more error, the last with the bands' zero points. A step is the Gaussian at the "
-    "optimum of the paper's model, so all have one centre."
-)
 _CORNER = (
     "The posterior, with contours at one and two sigma (39% and 86% of it), and the "
-    "least-squares solutions A-D."
+    "least-squares solutions A-D. Any grey bars are the 68% intervals under the paper's model, "
+    "which has the physics of A-D."
 )
 _CAPTIONS = {
     "comparison": "The least-squares solutions above the 68% (thick) and 95% intervals of each "
     "model.",
-    "ladder": "From the range of A-D (shaded) to the posterior. Grey bars are the 68% intervals of "
-    "the steps, and blue ones the sampled 68% and 95% intervals.",
-    "coefficients": "The leading harmonics added to the starting T_eff curve and to the V_p "
-    "template, with contours at one and two sigma. A cell spans 3.3 standard deviations each way.",
+    "ladder": "From least squares to the posterior, with the range of A-D shaded. Grey bars are "
+    "the 68% intervals of the steps, and blue ones the sampled 68% and 95% intervals.",
+    "coefficients": "Distance, radius and mass, with the leading harmonics that are added to the "
+    "starting T_eff curve and to the V_p template. Contours are at one and two sigma, and a cell "
+    "spans 3.3 standard deviations each way.",
     "light_curves": "Each band with the 68% and 95% credible bands of its true curve, which "
-    "include the discrepancy of the atmospheres, and its residuals. Crosses are outliers. A "
-    "dotted line is a ready-made series.",
+    "include the discrepancy of the atmospheres, and its residuals. Crosses are outliers, kept "
+    "within their band's row. A dotted line is a ready-made series.",
     "colours": "The colours as observed, with their credible bands. A point is one of the first "
     "band, less the Fourier series of the second.",
     "physical_curves": "The star through its cycle: the posterior's 68% and 95% bands, and the "
@@ -77,7 +64,13 @@ def classic_page(summary: ClassicSummary) -> Page:
     blocks.append("The range of A-D is not an error bar: `fit` gives one.")
     blocks += [*fit_tables.foundations_line(summary), *fit_tables.ephemeris_line(summary.star)]
     sections = [Section("Result", blocks, brief=True)]
-    return Page(summary.star.name, fit_tables.star_line(summary), summary, sections)
+    if len(summary.light_curves) > 1:
+        caption = "Each band's Fourier series (dotted) with the models A-D, and their residuals."
+        sections.append(Section("Data and model", [Picture.of("classic_curves", summary, caption)]))
+    name, analysis = summary.star.name, "We fitted it by least squares, under its settings A-D."
+    page = Page(name, fit_tables.star_line(summary), summary, sections)
+    table = paper.tables(summary, (f"{name} under A-D.", fit_tables.classic_table(summary.classic)))
+    return paper.for_a_paper(page, name, analysis, table)
 
 
 def _data(result: Fitted) -> list[Block]:
@@ -85,6 +78,7 @@ def _data(result: Fitted) -> list[Block]:
     return [
         fit_tables.band_table(summary),
         *fit_tables.further_data_table(summary),
+        *fit_tables.measurements_table(summary, result.run),
         "The predictive p-value is the chance that new data would stray further from the model. "
         f"The discrepancy of the atmospheres is {quality.discrepancy:.4f} mag rms here, against "
         f"{quality.typical_discrepancy:.4f} for a typical star.",
@@ -102,15 +96,6 @@ def _comparison(summary: FitSummary) -> list[Block]:
     return blocks
 
 
-def _credit(result: Fitted) -> list[Block]:
-    rows = [[work.key, work.role] for work in paper.works(result)]
-    return [
-        f"Beside this page are {TEX}, which is shown here, {CURVES} and {BIBTEX}.",
-        Verbatim(paper.result_table(result)),
-        Table(["cite", "for"], rows, "What this run used, besides your data", wordy=(1,)),
-    ]
-
-
 def pictures(result: Fitted) -> dict[str, Picture]:
     """Return the pictures of any steady star, by name."""
     size, draw = corner_size(len(MAIN)), partial(plot.corner, result, MAIN)
@@ -122,32 +107,46 @@ def _observation_pictures(result: Fitted) -> list[Picture]:
     """Return the picture of each kind of measurement against phase that was fitted."""
 
     def draw(kind: type[PhasedTerm], figure: Any) -> None:
-        plot.curve(result, kind.curve, figure.subplots())
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+        plot.curve(result, kind.curve, top).set_xlabel("")
+        plot.residuals(result, kind.curve, bottom)
 
+    size, margins = (COLUMN, 3.3), Margins(gaps=(0, 0.05))
     return [
-        Picture(name, kind.caption, plot.STYLE["figure.figsize"], partial(draw, kind), Margins())
+        Picture(
+            name, f"{kind.caption} Their residuals are beneath.", size, partial(draw, kind), margins
+        )
         for name, kind in phased_kinds().items()
         if name in result.run.settings.observations
     ]
 
 
+def _completed(outcome: Any) -> Any:
+    """Return a run's summary, with what an older file does not say of it."""
+    summary, star, settings = outcome.record, outcome.run.star, outcome.run.settings
+    known = summary.rests_on or rests_on(star.pulsator, settings)
+    return replace(summary, rests_on=known, used=summary.used or ingredients(star, settings))
+
+
 def fit_page(result: Fitted) -> Page:
-    summary, run, figures = result.record, result.run, pictures(result)
+    summary, run, figures = _completed(result), result.run, pictures(result)
     closing = [*fit_tables.foundations_line(summary), *fit_tables.ephemeris_line(run.star)]
     closing.append(fit_tables.convergence_line(summary))
     notes = [*fit_tables.prior_note(summary), *closing]
-    steps: list[Block] = [figures["ladder"], fit_tables.steps_table(summary, result.ladder), _STEPS]
-    if summary.ladder is None:
+    largest = bridge.largest_steps(summary, result.ladder)
+    steps: list[Block] = [*largest, figures["ladder"], bridge.steps_table(summary, result.ladder)]
+    steps.append(bridge.EXPLANATION)
+    if not summary.has_bridge:
         steps.append("The stored run had no such steps. These come from the model of this release.")
     curves = [figures["light_curves"], figures["colours"], *_observation_pictures(result)]
     checks = ["instability_strip", *["consistency"] * bool(known_relations(result))]
     budget: list[Block] = [
-        fit_tables.budget_table(summary),
+        bridge.budget_table(summary),
         "The parts add in quadrature. They come from the Gaussian approximation at the optimum.",
     ]
     sections = [
         Section("Result", [*fit_tables.posterior_table(summary), *notes], brief=True),
-        Section("Why the error bar is not the A-D spread", steps, brief=True),
+        Section("From A-D to the posterior", steps, brief=True),
         Section("Corner plot", [figures["corner"]]),
         Section(
             "The posterior beside the A-D spread",
@@ -161,13 +160,12 @@ def fit_page(result: Fitted) -> Page:
         Section("Consistency checks", [figures[name] for name in checks]),
         Section("Convergence", [figures["traces"], *fit_tables.convergence_table(summary)]),
         Section("Priors and settings", fit_tables.prior_tables(summary)),
-        Section("For your paper", _credit(result)),
     ]
     digest = ["", *fit_tables.posterior_table(summary, short=True), ""]
-    digest += [fit_tables.distance_table(summary), "", *closing]
-    writers = {TEX: paper.result_table, CURVES: curves_ecsv, BIBTEX: paper.bibtex}
-    files = {name: partial(write, result) for name, write in writers.items()}
-    return Page(run.star.name, fit_tables.star_line(summary), summary, sections, digest, files)
+    digest += [fit_tables.distance_table(summary), "", *largest, *closing]
+    files = {CURVES: partial(curves_ecsv, result)}
+    page = Page(run.star.name, fit_tables.star_line(summary), summary, sections, digest, files)
+    return paper.for_a_paper(page, run.star.name, "", paper.star_table(summary))
 
 
 def _percent(found: Estimate) -> str:
@@ -224,8 +222,12 @@ def _modulation_picture(outcome: Any) -> Picture:
 
 
 def blazhko_page(outcome: Any) -> Page:
-    summary: BlazhkoSummary = outcome.record
-    curves = Picture.of("modulated_curves", outcome, "The light curves rebuilt at each phase.")
+    summary: BlazhkoSummary = _completed(outcome)
+    caption = (
+        "Left: the points, and the modulated light curves that were fitted to them, coloured by "
+        "modulation phase. Right: the residuals, which keep any change from season to season."
+    )
+    curves = Picture.of("modulated_curves", outcome, caption)
     modulation = summary.modulation
     times = modulation.stretch
     used = f" Only times {times[0]:.0f} to {times[1]:.0f} are used." if times else ""
@@ -253,4 +255,14 @@ def blazhko_page(outcome: Any) -> Page:
         Section("Priors and settings", fit_tables.prior_tables(summary)),
     ]
     digest = ["", *changes[:2], "", *fit_tables.posterior_table(summary, short=True), *star[-2:]]
-    return Page(summary.star.name, fit_tables.star_line(summary), summary, sections, digest)
+    page = Page(name := summary.star.name, fit_tables.star_line(summary), summary, sections, digest)
+    analysis = (
+        f"The light curves were modulated with a period of {modulation.period:.5g} d, as series of "
+        f"order {modulation.order} in modulation phase, with one distance and one mass throughout."
+    )
+    table = paper.tables(
+        summary,
+        (f"{name}, averaged over its modulation.", cast(Table, star[0])),
+        (f"{name}: departures from those means, by modulation phase.", _by_phase(summary)),
+    )
+    return paper.for_a_paper(page, name, analysis, table)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ipbw.plot.style import BLUE, GREY, RED, error_bar
+from bayes_ipbw.report import paper
 from bayes_ipbw.report.blocks import Block, Page, Picture, Section, Table
 from bayes_ipbw.report.pages.fit_tables import foundations_line
 from bayes_ipbw.report.pages.many_stars import skipped_section
@@ -198,7 +199,15 @@ def validation_page(summary: ValidationSummary) -> Page:
         f"Each fitted without its parallax; {summary.left_out} were left out of the calibration "
         f"that they test. Seed {summary.settings.seed}."
     )
-    return Page(f"Validation on {summary.stars} stars", subtitle, summary, sections)
+    page = Page(f"Validation on {summary.stars} stars", subtitle, summary, sections)
+    analysis = (
+        f"Each star was fitted without its known distance, and {summary.left_out} were left out of "
+        f"the calibration that they test. {notes}"
+    )
+    table = paper.tables(
+        summary, ("Each method against the known distances.", _methods(summary.methods))
+    )
+    return paper.for_a_paper(page, f"{summary.stars} stars", analysis, table)
 
 
 def calibration_page(summary: CalibrationSummary) -> Page:
