@@ -1,4 +1,4 @@
-"""A whole Bayesian analysis of SW And, with a gravity from a spectrum as further data."""
+"""A whole Bayesian analysis of the simulated star, with a gravity as further data."""
 
 from pathlib import Path
 
@@ -8,10 +8,10 @@ from scipy import stats
 
 import bayes_ipbw as ipbw
 
-star = ipbw.read_star(Path(__file__).with_name("sw_and.json"))
-# The value is only an example.
+table = Path(__file__).parent / "simulated_star" / "light_curves.csv"
+star = ipbw.read_star(table, period=0.55, feh=-1.5, ebv=0.05)
 gravity = ipbw.Measurement("gravity", lambda model: model.curve("logg", 0.4), 2.6, 0.15)
-result = ipbw.fit(star, terms=[gravity], hold_out=True, seed=1)
+result = ipbw.fit(star, terms=[gravity], seed=1)
 data = result.inference_data()
 
 # The prior: does it allow every plausible star?

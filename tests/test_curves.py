@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from astropy import constants, units
 from astropy.table import Table
-from support import KNOWN, MAIN, ROOT
+from support import KNOWN, ROOT
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.physics.quantities import PHYSICAL
 from bayes_ipbw.report.tables import curves_ecsv
-from bayes_ipbw.results.curves import PHYSICAL, STORED_NAMES, STORED_PHASE
-from bayes_ipbw.results.one_star import ERROR_STEPS
+from bayes_ipbw.results.curves import STORED_NAMES, STORED_PHASE
+from bayes_ipbw.results.one_star import STEPS
 
 STORED = ROOT / "tests" / "stored" / "format1"
 
@@ -99,21 +100,25 @@ def test_a_run_in_format_1_gives_the_curves_that_it_stored(path):
     at, magnitude, error, used = old.star.points.in_band("V")
     misfit = (old.curve("V", at - old.star.maximum_phase).median - magnitude) / error
     assert np.sqrt(np.mean(misfit[used] ** 2)) < 1.3
-    assert list(old.ladder) == list(ERROR_STEPS)
+    assert list(old.ladder)[:7] == list(STEPS)[:7]
 
 
-def test_each_step_of_the_cumulative_errors_adds_what_it_says(result):
-    steps = result.document["ladder"]
-    assert list(steps) == list(ERROR_STEPS)
-    error = {
-        name: np.array(
-            [np.log(step[name]["high"] / step[name]["median"]) for step in steps.values()]
-        )
-        for name in MAIN
-    }
-    assert all((np.diff(errors) > -1e-5).all() for errors in error.values())
-    added = dict(zip(list(ERROR_STEPS)[1:], np.sqrt(np.diff(error["distance"] ** 2)), strict=True))
-    assert added["projection_factor"] == pytest.approx(0.10 / 1.35, rel=0.25)
-    assert error["teff"][4] > 3 * error["teff"][3]  # Reddening is what blurs the temperature.
-    paper = result.document["comparison"]["distance"]["paper"]
-    assert error["distance"][-1] == pytest.approx(np.log(paper["high"] / paper["low"]) / 2, rel=0.3)
+def test_the_bridge_leads_from_least_squares_to_the_posterior(result):
+    found, steps = result.document, result.ladder
+    assert [*steps] == [*[*STEPS][:7], "calibration", "temperature_prior", "mass_prior"]
+    centre = {step: own["distance"].median for step, own in steps.items()}
+    error = {step: np.log(own["distance"].high / centre[step]) for step, own in steps.items()}
+    assert centre["large_weight"] == found["classic"]["B"]["distance"]
+    assert centre["medium_weight"] == found["classic"]["A"]["distance"]
+    added = np.sqrt(error["projection_factor"] ** 2 - error["template_scale"] ** 2)
+    assert added == pytest.approx(0.10 / 1.35, rel=0.25)
+    before, after = (steps[step]["teff"] for step in ("projection_factor", "reddening_metallicity"))
+    assert after.high - after.low > 3 * (before.high - before.low)  # Reddening blurs T_eff.
+    for step, sampled in (
+        ("atmospheres", found["comparison"]["distance"]["paper"]),
+        ("mass_prior", found["posterior"]["distance"]),
+    ):
+        assert abs(np.log(centre[step] / sampled["median"])) < 0.3 * error[step]
+        assert error[step] == pytest.approx(np.log(sampled["high"] / sampled["low"]) / 2, rel=0.15)
+    shift = centre["calibration"] / found["comparison"]["distance"]["paper"]["median"] - 1
+    assert f"the calibration ({shift:+.0%})" in " ".join(str(result).split())

@@ -36,7 +36,7 @@ def test_the_tutorial_gives_vector_figures_and_a_paper_that_compiles(folder):
         assert not re.search(rb"/Subtype /(Image|Type3)", content)
 
     need(shutil.which("pdflatex") and shutil.which("bibtex"), "pdflatex and bibtex on the PATH")
-    from bayes_ipbw.report.paper import escaped
+    from bayes_ipbw.report.latex import escaped
 
     odd = escaped("δ Cep Sódor \\bye $_{^ %#&~<星")
     (folder / "paper.tex").write_text(

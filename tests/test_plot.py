@@ -12,7 +12,7 @@ import bayes_ipbw as ipbw
 from bayes_ipbw.model.classic import Solution
 from bayes_ipbw.outcomes import outputs
 from bayes_ipbw.report.pages.one_star import pictures
-from bayes_ipbw.report.paper import result_table
+from bayes_ipbw.report.paper import star_table
 
 LABEL = r"$\frac_1"
 
@@ -83,7 +83,7 @@ def test_ten_bands_a_users_label_and_no_least_squares(tmp_path):
     bare = ipbw.Result(record, found.run)
     assert f"V [{LABEL}]" in str(bare)
     assert "C failed" in str(bare)
-    assert r"$0.5500000 \pm 0.0000012$" in result_table(bare)
+    assert r"$0.5500000 \pm 0.0000012$" in star_table(bare.record)
     drawn = pictures(bare)
     assert set(drawn) <= set(ipbw.plot.__all__)
     assert {f"{name}.svg" for name in drawn} <= set(outputs())

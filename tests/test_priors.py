@@ -53,7 +53,7 @@ def test_a_prior_file_reads_however_it_was_saved(tmp_path_factory, encoding, end
         ("distanse = 3", "no prior is called 'distanse'"),
         ('feh = {distribution = "cauchy"}', "distribution must be one of"),
         ('feh = {distribution = "normal", mean = 1, sd = -1}', "sd must be positive"),
-        ('mass = {distribution = "uniform", low = 0.5, high = 0.8}', "must be lognormal"),
+        ('mass = {distribution = "uniform", low = -0.8, high = -0.5}', "low must be below high"),
         ("# nothing", "holds no priors"),
         ("format = 2", "Upgrade"),
     ],

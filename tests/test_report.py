@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLE, KNOWN, need, write_stars
 
 import bayes_ipbw as ipbw
-from bayes_ipbw.model.foundations import rests_on
+from bayes_ipbw.model.foundations import ingredients, rests_on
 from bayes_ipbw.outcomes import outputs
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.report import paper
@@ -37,7 +37,7 @@ def unconverged(star):
 
 
 def test_warnings_and_names_reach_the_latex_and_the_corner_plot(unconverged):
-    latex = paper.result_table(unconverged)
+    latex = paper.star_table(unconverged.record)
     assert r"\$\textbackslash{}frac\_1 \& 50\%" in latex
     assert "not-converged" in latex
     assert r"\dagger" in latex
@@ -65,8 +65,8 @@ def test_what_only_repeats_its_prior_is_marked(result):
 def test_the_references_are_those_of_the_run(result):
     def cited(star=result.star, **changes):
         run = replace(result.run, star=star, settings=replace(result.settings, **changes))
-        record = replace(result.record, rests_on=rests_on(star.pulsator, run.settings))
-        return {work.key for work in paper.works(ipbw.Result(record, run))}
+        used, rests = ingredients(star, run.settings), rests_on(star.pulsator, run.settings)
+        return {work.key for work in paper.works(replace(result.record, used=used, rests_on=rests))}
 
     scale = {"Gaia2023", "Pietrzynski2019"}
     assert cited() - cited(model="paper") == {"Clementini2023", "Neeley2017", *scale}

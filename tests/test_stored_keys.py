@@ -15,7 +15,7 @@ STORED = ROOT / "tests" / "stored"
 
 RARE = {
     "BandSummary": "observers",
-    "BatchSummary": "rests_on",
+    "BatchSummary": "rests_on used",
     "CatalogueRow": "has_report rests_on",
     "Change": "in_gap",
     "Clump": "distance stars",
@@ -24,15 +24,16 @@ RARE = {
     "Member": "clump",
     "ModulationSummary": "stretch",
     "Observer": "offset points",
-    "PoolSummary": "warnings rests_on versions quantity model mean spread slope period "
+    "PoolSummary": "warnings rests_on used versions quantity model mean spread slope period "
     "shared_error stars skipped",
     "PooledStar": "name type period value error",
-    "PopulationSummary": "rests_on clumps",
+    "PopulationSummary": "rests_on used clumps",
     "Score": "sigma",
-    "StarRecord": "quantities rests_on",
+    "Solution": "errors held series",
+    "StarRecord": "quantities rests_on used",
     "StarSummary": "period_err labels phase_wander",
     "Stored": "whole",
-    "ValidationSummary": "rests_on systems",
+    "ValidationSummary": "rests_on used systems",
 }
 """Fields that no frozen file fills. Add a new one, but rename none."""
 

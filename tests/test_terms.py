@@ -29,6 +29,7 @@ def steady():
     found = ipbw.log_posterior(
         ipbw.read_star(table, **KNOWN),
         blend=True,
+        terms=[ipbw.Measurement("colour", lambda model: model.curve("V-I", 0.5), 0.6, 0.05)],
         mass_prior=True,
         parallax=1.0,
         parallax_err=0.05,
@@ -44,7 +45,7 @@ def modulated():
     made = ipbw.simulate(seed=1, points=300, span=120, modulation_period=40)
     followed, settings = (
         follow_modulation(ipbw.read_star(made.table, **KNOWN), 40),
-        resolve(None, {}),
+        resolve(None, {"priors": {"p_factor": ipbw.Normal(1.2, 0.05)}}),
     )
     nodes = Nodes(followed.mean, followed.curves, settings)
     found = LogPosterior(build_star_model(followed.mean, settings), settings, nodes=nodes)

@@ -98,7 +98,7 @@ def _prior_of(case: Case, seed: int) -> LogPosterior:
     }
     if case.radius:
         priors["radius"] = case.radius
-    settings = Settings(model=case.model, seed=seed, priors=priors)
+    settings = Settings(model=case.model, seed=seed, priors=priors, temperature_prior=False)
     if case.excess != 1:  # Such a misfit can take long to converge, and rough ranks show it.
         settings = replace(settings, max_steps=300)
     return LogPosterior(build_star_model(star, settings), settings)

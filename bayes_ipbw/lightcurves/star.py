@@ -164,8 +164,9 @@ class Star:
         known |= {band: (band,) for band in self.bands}
         if not isinstance(curve, str) or curve not in known:
             raise InputError(
-                f"There is no curve called {curve!r}. Choose a colour such as "
-                f"{'-'.join(self.bands[:2])}, or one of {', '.join([*self.bands, *PHYSICAL])}."
+                f"There is no curve called {curve!r}. Choose from "
+                f"{', '.join([*self.bands, *PHYSICAL])}, "
+                f"or a colour such as {'-'.join(self.bands[:2])}."
             )
         return known[curve]
 

@@ -21,6 +21,7 @@ from bayes_ipbw.model.terms import terms_of
 from bayes_ipbw.model.terms.light_curves import COLOUR_OFFSET, ZERO_POINT
 from bayes_ipbw.model.terms.measured import Measured
 from bayes_ipbw.model.terms.modulated import Nodes
+from bayes_ipbw.model.terms.parallax import Parallax
 from bayes_ipbw.model.terms.relations import MASS
 from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
@@ -269,6 +270,8 @@ def _grid_shape_errors(posterior: LogPosterior) -> Array:
     rows, start = likelihood.rows[posterior.curves.name], posterior.starts()[0]
     curves = space.indices(*(name for name in space.columns if name.endswith("teff_series")))
     slopes = posterior.misfit_and_slopes(start)
+    for term in (term for term in posterior.terms if isinstance(term, Measured | Parallax)):
+        slopes[:, likelihood.rows[term.name]] = 0  # A stored run lacks a measurement's function.
 
     # The starting curve's noise is in the residuals too, so the marks are taken at the fitted one.
     fitted = [*space.indices("log_distance", "log_teff"), *curves]

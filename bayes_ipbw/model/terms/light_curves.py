@@ -93,17 +93,17 @@ class LightCurves(_Photometry):
             mine = folded.photometry.in_band(band) & folded.used
             phase = folded.phase[mine]
         from_rows = harmonics.basis(phase, harmonics.ORDER) @ np.linalg.pinv(curve.design)
-        left = from_rows @ curve.data
         if folded is None:
             axes, sizes, _ = np.linalg.svd(from_rows)
             shared = axes * np.sqrt(sizes**2 - sizes[-1] ** 2)
-            value, white, left = left, np.full(len(phase), sizes[-1]), 0 * left
+            value, white, left = from_rows @ curve.data, np.full(len(phase), sizes[-1]), 0 * phase
         else:
             value, observer = folded.photometry.mag[mine], folded.photometry.observer[mine]
             white = np.hypot(np.fmax(folded.photometry.err[mine], ERROR_FLOOR), curve.scatter)
             shared = OBSERVER_OFFSET_SD * indicators(observer) * (np.ptp(observer) > 0)
+            # What the rows lack, such as higher harmonics, stays as the band's own fit has it.
             low = harmonics.resize(curve.coefficients, harmonics.ORDER)
-            left = value - left - (curve(phase) - harmonics.evaluate(low, phase))
+            left = value - curve(phase) - from_rows @ (curve.data - curve.design @ low)
         noise = Noise(white, shared, {})
         return Points(band, phase, value, noise, lambda own: left + own[:, rows] @ from_rows.T)
 

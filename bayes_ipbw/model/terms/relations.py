@@ -152,7 +152,8 @@ def correlated_priors(model: StarModel, settings: Settings, systematics: Systema
     if settings.uses_temperature_prior(model.star.pulsator):
         terms.append(TemperaturePrior(model, settings, systematics))
     replaced: list[Relation] = []
-    if "teff" in settings.priors and systematics.scales.temperature:
+    learned = systematics.scales.temperature and settings.temperature_prior is not False
+    if learned and "teff" in settings.priors:
         replaced.append(TemperaturePrior(model, settings, systematics))
     if "p_factor" in settings.priors and systematics.shared():
         replaced.append(ProjectionPrior(0.0, settings, systematics))

@@ -162,7 +162,7 @@ def fit_page(result: Fitted) -> Page:
         Section("Priors and settings", fit_tables.prior_tables(summary)),
     ]
     digest = ["", *fit_tables.posterior_table(summary, short=True), ""]
-    digest += [fit_tables.distance_table(summary), "", *largest, *closing]
+    digest += [fit_tables.distance_table(summary), *largest, *closing]
     files = {CURVES: partial(curves_ecsv, result)}
     page = Page(run.star.name, fit_tables.star_line(summary), summary, sections, digest, files)
     return paper.for_a_paper(page, run.star.name, "", paper.star_table(summary))
