@@ -1,4 +1,4 @@
-"""Curves, the ephemeris and the cumulative errors, of new runs and of stored ones."""
+"""Curves, the ephemeris and the bridge from A-D, of new runs and of stored ones."""
 
 from dataclasses import replace
 

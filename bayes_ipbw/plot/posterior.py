@@ -187,28 +187,22 @@ def coefficients(result: Any, ax: Any = None) -> Any:
 
     columns, colour = _coefficient_draws(result), style.colour(0)
     scores = [(c - np.median(c)) / (c.std() or 1) / (2 * _REACH) for c in columns.values()]
-    edges = np.linspace(-0.47, 0.47, 23)
-    centres = (edges[1:] + edges[:-1]) / 2
+    edges = np.linspace(-11, 11, 23) / 24
+    cell = len(edges) + 1  # One map holds all cells, each with an empty rim, and is drawn at once.
+    outside = np.ones((max(len(scores), 1) * cell,) * 2)
     for row, (y, values) in enumerate(zip(scores, columns.values(), strict=True)):
         counts = np.histogram(y, edges)[0]
         heights = row + 0.47 - 0.62 * counts / max(counts.max(), 1)
         ax.plot(row + edges.repeat(2)[1:-1], heights.repeat(2), color=colour)
-        ax.text(
-            row,
-            row - 0.3,
-            _plus_minus(Interval.of(values, "")),
-            ha="center",
-            va="center",
-            fontsize="x-small",
-        )
+        label = _plus_minus(Interval.of(values, ""))
+        ax.text(row, row - 0.3, label, ha="center", va="center", fontsize="x-small")
         for column, x in enumerate(scores[:row]):
-            density = gaussian_filter(np.histogram2d(y, x, [edges, edges])[0], 1.0)
-            ranked = np.sort(density.ravel())[::-1]
-            inner, outer = ranked[np.searchsorted(ranked.cumsum(), _LEVELS * ranked.sum())]
-            if outer < inner < ranked[0]:
-                shades = [(colour, 0.3), (colour, 0.8)]
-                levels = [outer, inner, ranked[0]]
-                ax.contourf(column + centres, row - centres, density, levels, colors=shades)
+            density = gaussian_filter(np.histogram2d(-y, x, [edges, edges])[0], 1.0)
+            ranked = np.sort(density.ravel())
+            denser = 1 - ranked.cumsum()[np.searchsorted(ranked, density)] / ranked.sum()
+            outside[row * cell + 1 :, column * cell + 1 :][: cell - 2, : cell - 2] = denser
+    centres = (np.arange(len(outside)) + 0.5) / cell - 0.5
+    ax.contourf(centres, centres, outside, [-1, *_LEVELS], colors=[(colour, 0.8), (colour, 0.3)])
     count = len(columns)
     walls = np.arange(count + 1) - 0.5
     look = {"color": style.GREY, "linewidth": style.setting("axes.linewidth"), "clip_on": False}
