@@ -13,9 +13,9 @@ from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.model.terms.modulated import Nodes
 from bayes_ipbw.outcomes import Outcome, Result
 from bayes_ipbw.pipeline.blazhko import run_blazhko
-from bayes_ipbw.pipeline.run import run_classic, run_fit
+from bayes_ipbw.pipeline.run import CLASSIC_OPTIONS, run_classic, run_fit
 from bayes_ipbw.support.arrays import number_within
-from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.messages import InputError, idle
 from bayes_ipbw.support.threads import single_threaded
 
 
@@ -48,7 +48,10 @@ def fit(
 
 def classic(star: Star, settings: Settings | None = None, **options: Any) -> Outcome:
     """Fit a star by least squares under the paper's settings A-D. Options are as for `fit`."""
-    return Outcome(run_classic(star, _settings(star, settings, options)))
+    record = run_classic(star, _settings(star, settings, options))
+    taken = {*CLASSIC_OPTIONS, "seed"}
+    unused = ((f"--{n.replace('_', '-')}", n not in taken, "only `fit` takes it") for n in options)
+    return Outcome(record.warned(*idle(*unused)))
 
 
 def blazhko(

@@ -120,5 +120,5 @@ def test_the_bridge_leads_from_least_squares_to_the_posterior(result):
     ):
         assert abs(np.log(centre[step] / sampled["median"])) < 0.3 * error[step]
         assert error[step] == pytest.approx(np.log(sampled["high"] / sampled["low"]) / 2, rel=0.15)
-    shift = centre["calibration"] / found["comparison"]["distance"]["paper"]["median"] - 1
+    shift = centre["calibration"] / centre["atmospheres"] - 1
     assert f"the calibration ({shift:+.0%})" in " ".join(str(result).split())

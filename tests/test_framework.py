@@ -12,6 +12,7 @@ from scipy import special, stats
 from support import KNOWN, ROOT, codes, need, optimum, write_stars
 
 import bayes_ipbw as ipbw
+from bayes_ipbw.model.calibration import shipped_calibration
 from bayes_ipbw.model.options import read_priors
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.pipeline.predictive import Pointwise
@@ -173,13 +174,54 @@ def test_draws_that_pile_up_at_a_bound_are_warned_of(star):
 def test_the_priors_that_a_report_prints_repeat_its_run(star, result):
     page = result.report_files()["report.html"].decode().replace("&#34;", '"')
     printed = tomllib.loads(re.search(r"<pre>(distance = .*?)</pre>", page, re.DOTALL)[1])
-    usual = optimum(star)
-    assert_alike(usual, optimum(star, priors=printed), 0.05, 0.15)
-    assert optimum(star, priors=printed)["distance"][1] == pytest.approx(usual["distance"][1], 0.03)
+    usual, again = optimum(star), ipbw.fit(star, priors=printed, seed=result.settings.seed)
+    for key in ("posterior", "comparison", "rests_on"):
+        assert again.document[key] == result.document[key]
     typed = re.match(r"log-normal, (\S+) ± (\S+) dex", result.document["priors"]["mass"]).groups()
     assert_alike(
         usual, optimum(star, priors={"mass": ipbw.LogNormal(*map(float, typed))}), 0.02, 0.02
     )
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        stats.Normal(mu=0.658, sigma=0.058),
+        ipbw.Normal(0.658, 0.058, 0.45, 0.9),
+        stats.t(100, 0.658, 0.058),
+    ],
+)
+def test_a_prior_on_mass_does_the_same_however_it_is_written(star, prior):
+    plain = optimum(star, priors={"mass": stats.norm(0.658, 0.058)})
+    assert_alike(plain, optimum(star, priors={"mass": prior}), 0.05, 0.03)
+    assert plain["distance"][1] == pytest.approx(optimum(star)["distance"][1], rel=0.1)
+
+
+def test_a_wide_prior_on_mass_is_the_marginal_one(star):
+    found = ipbw.fit(star, priors={"mass": stats.norm(0.65, 0.12)}, seed=1)
+    assert np.median(found.inference_data().prior["mass"]) == pytest.approx(0.65, abs=0.012)
+
+
+def test_a_rough_distance_leaves_the_prior_on_mass_on(star):
+    rough = ipbw.Measurement("cluster", lambda model: model["distance"], 1000, 300)
+    assert optimum(star, terms=[rough])["distance"][1] <= optimum(star)["distance"][1]
+
+
+def test_a_simulated_star_follows_a_prior_on_mass():
+    assert ipbw.simulate(priors={"mass": 0.5}, seed=1).truth["mass"] == pytest.approx(0.5, 1e-3)
+    drawn = ipbw.simulate(priors={"mass": stats.uniform(0.45, 0.05)}, scatter=True, seed=1)
+    assert 0.45 <= drawn.truth["mass"] <= 0.5
+
+
+def test_the_settings_of_a_held_out_run_hold_no_other_star_out(star):
+    reduced = shipped_calibration(star.pulsator).without(0)
+    with pytest.raises(ipbw.InputError, match="as another run used it"):
+        ipbw.log_posterior(star, calibration=reduced, hold_out=True)
+
+
+def test_an_older_population_is_described_as_calibrated():
+    old = ipbw.load(ROOT / "tests/stored/format2/population")
+    assert b"corrections learned" in old.report_files()["methods.tex"]
 
 
 def test_a_restated_prior_on_p_gives_the_usual_density(star):

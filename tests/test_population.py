@@ -95,14 +95,14 @@ def test_masses_follow_from_an_outside_distance(cluster, cli, tmp_path):
     assert (folder / "population" / "member_relations.png").exists()
 
     further = ipbw.population(folder, distance=9600, distance_err=0).record
-    assert further.masses["rrab"].mean.median / masses.mean.median == pytest.approx(1.6, rel=0.1)
+    assert further.members[0].mass / found.members[0].mass == pytest.approx(1.6, rel=0.1)
     assert "distance-disagrees" in further.codes
     assert "only returns the prior" in " ".join(str(ipbw.population(folder)).split())
     with pytest.raises(ipbw.InputError, match="together"):
         ipbw.population(folder, distance=8000)
 
 
-def test_stars_of_a_second_mass_that_pass_for_a_clump_are_warned_of(tmp_path):
+def test_stars_of_a_second_mass_count_in_the_spread(tmp_path):
     masses = {f"heavy{n}": 0.70 for n in range(12)} | {f"light{n}": 0.52 for n in range(4)}
     stars = {
         name: (ipbw.simulate(seed=seed, points=50, bands="V,I", distance=8000, mass=mass), KNOWN)
@@ -114,8 +114,9 @@ def test_stars_of_a_second_mass_that_pass_for_a_clump_are_warned_of(tmp_path):
     (warning,) = (notice for notice in found.warnings if notice.code == "second-clump")
     assert found.clumps[0].stars == tuple(f"light{n}" for n in range(4))
     assert "another mass" in warning.message
-    assert (found.masses["rrab"].stars, found.verdict.level) == (12, "caution")
-    assert "true spread may be larger" in " ".join(str(outcome).split())
+    spread = found.masses["rrab"].spread
+    assert found.masses["rrab"].stars == 16
+    assert spread.low95 < np.std(list(masses.values())) < spread.high95
 
 
 def candidates(means, kind="rrab", model="calibrated", warnings=()):

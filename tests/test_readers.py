@@ -253,7 +253,7 @@ def test_times_are_corrected_once(heading, system, corrected):
     found = read(curve(heading), time_system=system, **PLACE)
     expected = JD + corrected * heliocentric_correction(JD, 23.03417, 1.3417)
     assert_allclose(found.time, expected, rtol=0, atol=1e-7)
-    assert codes(found) == []
+    assert codes(found) == ["option-unused"] * ((heading, system) == ("HJD", "jd"))
 
 
 def test_choice_of_time_column():

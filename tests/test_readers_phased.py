@@ -256,4 +256,5 @@ def test_errors_in_another_kind_of_unit_are_refused(write):
 def test_columns_that_are_not_used_are_owned_up_to(write):
     found = read_phased(write("phase,rv,±,instrument\n0.1,3,1,A\n0.2,4,1,B\n"), VELOCITY)
     assert codes(found) == ["unused-column"]
-    assert "no offsets between the observers in column instrument" in " ".join(found.log)
+    found = read_phased(write("phase,teff,observer\n0.1,6000,A\n0.2,6100,B\n"), KINDS["teff"][0])
+    assert "no offsets between the observers in column observer" in " ".join(found.log)

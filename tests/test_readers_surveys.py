@@ -165,8 +165,7 @@ def test_a_chosen_column_overrides_the_survey():
     header = "BJD_TDB,Source_AMag_T1,Source_AMag_Err_T1,Source_AMag_T2,Source_AMag_Err_T2"
     write(text(header, "{jd},12,0.5,{mag},{err}"), "V.csv")
     found = read("V.csv", columns="mag=Source_AMag_T2")
-    assert np.isnan(found.err).all()
-    assert "err=Source_AMag_Err_T2" in found.notices[-1].message
+    assert found.err.max() < 0.1
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_the_papers_noise_suits_stars_that_it_was_not_measured_on(shared):
             choices.star(entry), model="paper", discrepancy=PAPER_SCALES.discrepancy
         )
         mode = find_modes(density, [density.best])[0]
-        squares += list((mode.contrasts() @ mode.residuals) ** 2)
+        squares += list(mode.contrasts(len(mode.residuals) - 1)[0] ** 2)
     assert np.sqrt(np.mean(squares)) == pytest.approx(1, abs=0.15)
 
 

@@ -115,8 +115,9 @@ def test_a_capital_p_is_the_period(folder):
 def test_warnings_reach_the_stars(folder, content, code, words):
     (folder / "A.csv").write_text("HJD,V,I\n2456000.12,9.5,9.1\n")
     (entry,) = read(folder, content)
-    (notice,) = Choices.of({}).load(entry)[0].notices
+    (notice,) = entry.notices
     assert notice.code == code
+    assert Choices.of({}).load(entry)[0].notices == (notice,) * (code != "row-skipped")
     assert words in notice.message
 
 

@@ -14,6 +14,7 @@ from bayes_ipbw.survey.stores import Stored
 STORED = ROOT / "tests" / "stored"
 
 RARE = {
+    "AtDistance": "error",
     "BandSummary": "observers",
     "BatchSummary": "rests_on used",
     "CatalogueRow": "has_report rests_on",
@@ -30,7 +31,7 @@ RARE = {
     "PopulationSummary": "rests_on used clumps",
     "Score": "sigma",
     "Solution": "errors held series",
-    "StarRecord": "quantities rests_on used",
+    "StarRecord": "quantities rests_on used parallax",
     "StarSummary": "period_err labels phase_wander",
     "Stored": "whole",
     "ValidationSummary": "rests_on used systems",

@@ -84,10 +84,11 @@ def test_a_wrong_reddening_pulls_on_its_prior(star):
     assert "prior-pull" in judge(replace(star, ebv=0.4, ebv_err=0.04))[0].reasons
 
 
-def test_a_bright_band_is_excused_only_beside_a_fainter_reference():
+def test_a_bright_band_is_excused_only_beside_a_fainter_reference(star):
     def severity(reference_mag):
         fit = FitStatistics({}, None, None, calibrated=True, reference_mag=reference_mag)
-        return graded([warn("differential-magnitudes", "K is 1 mag.")], fit, None)[0].severity
+        notice = warn("differential-magnitudes", "K is 1 mag.")
+        return graded([notice], fit, shipped_limits(star.pulsator))[0].severity
 
     assert [severity(mag) for mag in (9.0, 1.0, -1.0)] == ["note", "caution", "caution"]
 
@@ -98,9 +99,9 @@ def test_b_and_v_alone_need_caution_only_under_the_papers_model():
     assert "bv-only" not in judge(star)[0].reasons
 
 
-def test_a_class_without_limits_is_held_to_no_other_class(star):
-    assert shipped_limits(star.pulsator)
-    assert shipped_limits(replace(star.pulsator, key="another")) is None
+def test_a_class_without_limits_borrows_only_those_in_sigma(star):
+    own, borrowed = map(shipped_limits, (star.pulsator, replace(star.pulsator, key="another")))
+    assert (borrowed.bounds, borrowed.amplitude, borrowed.minimum) == (own.bounds, None, None)
 
 
 def test_a_fitted_blend_brings_a_real_distance_back(field):

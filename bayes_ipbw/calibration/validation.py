@@ -41,7 +41,13 @@ from bayes_ipbw.results.many_stars import (
 from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.support.messages import InputError, Notice, warn
 from bayes_ipbw.support.threads import single_threaded
-from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
+from bayes_ipbw.survey.listed import (
+    Choices,
+    ReferenceDistance,
+    list_notices,
+    skipped_notice,
+    star_seed,
+)
 from bayes_ipbw.survey.workers import progress_bar, run_tasks
 
 FREE_AMPLITUDE = 1.0
@@ -107,6 +113,7 @@ def validate(
     classes, unusable = read_classes(stars, choices, jobs, progress)
     listed = [known for own in classes.values() for known in own]
     found = _Findings(unusable | {k.name: _why_untested(k) for k in listed if not k.truth})
+    found.notices += list_notices([known.entry for known in listed])
     commonest = [known.model for known in with_distances(next(iter(classes.values())))]
     templates = None if velocities is None else velocity_test(commonest, velocities)
     with progress_bar(len(with_distances(listed)), progress, "validating") as bar:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayes_ipbw.cli import options
 from bayes_ipbw.cli.options import Parser, number, switch
-from bayes_ipbw.support.messages import printable
+from bayes_ipbw.support.messages import InputError, Notice, idle, printable
 
 
 def add_options(parser: Parser) -> None:
@@ -15,6 +15,7 @@ def add_options(parser: Parser) -> None:
     parser.add_argument("--name", metavar="TEXT", help="picks a star from a table of many")
     parser.add_argument("--grid", metavar="NAME", help="atmospheres, if they bring their own bands")
     options.reading(parser)
+    options.measurements(parser.add_argument_group("more data"))
     group = parser.add_argument_group("plot")
     group.add_argument("--plot", metavar="FILE", help="save the folded curves: .png, .pdf or .svg")
     number(group, "--period", "DAYS", "to fold on; searched for when left out")
@@ -33,7 +34,8 @@ def run(
     from bayes_ipbw.io.photometry import join, open_tables
     from bayes_ipbw.lightcurves import inspection
     from bayes_ipbw.lightcurves.period_search import find_period
-    from bayes_ipbw.lightcurves.reading import read_options
+    from bayes_ipbw.lightcurves.reading import load_source, read_options
+    from bayes_ipbw.model.terms import KINDS
     from bayes_ipbw.support.arrays import number_within
     from bayes_ipbw.support.files import refuse_overwrite
 
@@ -42,21 +44,39 @@ def run(
     if plot:
         inspection.plot_format(plot)
         refuse_overwrite(plot, overwrite)
+    further = {name: options.pop(name) for name in KINDS if name in options}
     chosen = read_options(**options)
+    if any(file.lower().endswith(".json") for file in files):
+        if plot:
+            raise InputError("Fourier series have no points to plot. Leave --plot out.")
+        source = load_source(files, chosen)
+        _show([*source.log, *inspection.describe_series(source.data)])
+        return _further(further, source.name, None, [])
     bands, tables = BandNames(chosen), []
     for table in open_tables(files, chosen, bands):
         _show([*inspection.describe_table(table), ""])
         tables.append(table)
     points = join(tables, chosen, bands)
     _show([*points.log, "", *inspection.describe_points(points)])
-    notices = points.notices
+    notices = [*points.notices, *idle(("--period", period and not plot, "it needs --plot"))]
     if plot:
         if period is None and not points.phased:
             solution = find_period(points)
-            period, notices = solution.ephemeris.period, (*notices, *solution.notices)
+            period, notices = solution.ephemeris.period, [*notices, *solution.notices]
             _show([f"Period {period:.8f} d (searched)."])
         inspection.save_folded(points, period, plot)
         _show([f"The plot is in {plot}"])
+    return _further(further, points.name, points, notices)
+
+
+def _further(files: dict[str, str], name: str | None, like: Any, notices: list[Notice]) -> int:
+    """Show what is read of any further kinds of measurement, and then all the warnings."""
+    from bayes_ipbw.model.terms import KINDS
+
+    for kind, file in files.items():
+        found = KINDS[kind].read(file, name, like)
+        _show(["", *found.log])
+        notices += found.notices
     for notice in notices:
         kind = "note" if notice.is_note else "warning"
         print(printable(f"{kind} [{notice.code}]: {notice.message}"), file=sys.stderr)

@@ -94,9 +94,13 @@ def extra_data(parser: Parser, velocities: bool = True) -> None:
     number(group, "--parallax", "MAS", "use a parallax as data")
     number(group, "--parallax-err", "MAS", "its error")
     if velocities:
-        group.add_argument("--velocities", metavar="FILE", help="use radial velocities as data")
-        group.add_argument("--diameters", metavar="FILE", help="use angular diameters, in mas")
-        group.add_argument("--temperatures", metavar="FILE", help="use spectroscopic T_eff, in K")
+        measurements(group)
+
+
+def measurements(group: Any) -> None:
+    group.add_argument("--velocities", metavar="FILE", help="use radial velocities as data")
+    group.add_argument("--diameters", metavar="FILE", help="use angular diameters, in mas")
+    group.add_argument("--temperatures", metavar="FILE", help="use spectroscopic T_eff, in K")
 
 
 def output(parser: Parser, default: str, report: bool = True, figures: bool = True) -> Any:

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from typing import Any
 
 from bayes_ipbw._version import __version__
@@ -11,10 +12,20 @@ from bayes_ipbw.cli.options import number, switch
 _NAMED = "a folder named after the star"
 
 
+class _Last(argparse.Action):
+    """Store a value, and say so if it replaces an earlier one."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if flag and getattr(namespace, self.dest, values) != values:
+            print(f"note: {flag} is given twice, and the last one holds.", file=sys.stderr)
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation would stop working as soon as another option began the same way.
         super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **settings)
+        self.register("action", None, _Last)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # as in --dec -33:47:05
 
 

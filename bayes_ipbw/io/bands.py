@@ -53,7 +53,10 @@ _PATTERNS = (
     ("yjh", "euclid_{}", "euclid{0}e"),
 )
 _NICKNAMES = {
-    "Ks": "2massk",
+    "gaia_g": "gg",
+    "J": "jnir12micron",
+    "H": "hnir16micron",
+    "Ks": "2massk knir22micron",
     "vista_ks": "vistak vircamk",
     "kepler": "kepler kp keplerkp",
     "tess": "tess tesst",
@@ -175,6 +178,7 @@ class BandNames:
     def __init__(self, options: ReadOptions) -> None:
         self.known = options.known_bands
         self.systems = [_system(name) for name in (options.system or "").split(",") if name]
+        self.used_system = False  # whether any label left --system something to say
         self._own = [band for band in self.known if band not in PASSBANDS]
         self._assumed: dict[str, str] = {}  # band → label
         self._choices: dict[str, list[str]] = {}  # a label that was not read → its candidates
@@ -217,6 +221,7 @@ class BandNames:
             return band
         systems = [*self.systems, system] if system else self.systems
         standard = self._standard(label, company, systems)
+        self.used_system |= bool(self.systems) and not is_common(spelled(label))
         own = [name for name in self._own if squeeze(name) == squeeze(label)]
         if not own and len(label) > 1:
             own = [name for name in self._own if key(name) == key(label)]

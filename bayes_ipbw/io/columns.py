@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_ipbw.io.delimited import Recogniser
-from bayes_ipbw.io.headings import KINDS, Clock, Labels, Role, classify, clock_of, differential_role
+from bayes_ipbw.io.headings import (
+    KINDS,
+    Clock,
+    Labels,
+    Role,
+    classify,
+    clock_of,
+    differential_role,
+    errors_of,
+)
 from bayes_ipbw.io.sheet import Sheet
 from bayes_ipbw.io.surveys import Survey, header_keys, surveys
 from bayes_ipbw.io.text import JANSKYS, key, listing, split_unit
@@ -239,6 +248,8 @@ class Layout:
     def clock(self, column: int) -> Clock:
         """Return how a column of times counts, from its heading and its description."""
         clock = self.roles[column].clock
+        if "jd" in (unit := self._sheet.units[column]).lower():  # such as "BJD - 2457000"
+            clock = stated if (stated := clock_of(unit)).origin else clock
         if not self._sheet.is_heliocentric(column):
             return clock
         origin = clock.origin or clock_of(self._sheet.descriptions[column]).origin
@@ -269,6 +280,7 @@ class Layout:
         sheet, role = self._sheet, self.roles[column]
         label = role.label
         time = self._time(column, values)
+        self._pair_errors(column)
         err = self.one("err", label)
         if err is None and label:
             shared = self._all("err")
@@ -303,6 +315,17 @@ class Layout:
             sign=self.one("sign"),
             differential=role.differential,
         )
+
+    def _pair_errors(self, column: int) -> None:
+        """Prefer errors that are named after a column of all bands to any others."""
+        role, names = self.roles[column], errors_of(self._sheet.headings[column])
+        kind = "flux_err" if role.kind == "flux" else "err"
+        own = [at for at, name in enumerate(self._sheet.keys) if name in names]
+        generic = self._sheet.keys[column] in ("mag", "magnitude", "m", "flux")
+        preset = any(self._preset.get(at) for at in self._all(kind))
+        if own and not (role.label or generic or preset or {"err", "flux_err"} & self.chosen):
+            self.roles = {at: other for at, other in self.roles.items() if other[:2] != (kind, "")}
+            self.roles[own[0]] = Role(kind)
 
     def _time(self, column: int, values: Sequence[int]) -> int:
         """Return a series' own times, or else the shared ones that stand nearest to it."""

@@ -50,6 +50,7 @@ _DESCRIPTION = re.compile(
     rf"(?im)^Byte-by-byte Description of file:(.*{_TO_A_RULE})"
     rf"((?:\n-{{20}}.*{_TO_A_RULE}){{2}}\n-{{20}}.*)"
 )
+_STATED_NULL = re.compile(r"(\S+) +\*?(?:[\[\]]\S*)?\?=([+-]?\d+\.?\d*)\s")
 _SIGNATURES = {
     "web": r"(?i)\A\s*(<!doctype|<html|<\?xml|\{|\[\s*\{)",
     "ASAS-3": r"(?s)\A(?=.*#dataset=).*MAG_0",
@@ -57,6 +58,7 @@ _SIGNATURES = {
     "CDS": r"(?i)byte-by-byte description",
     "IPAC": r"(?m)^\|.*\|\s*\n\|[\s-]*(?i:char|double|int|long|real|float)\b",
     "AAVSO": r"(?i)#TYPE=EXTENDED",
+    "VSX": r"\A.*@@@.*@@@",
 }
 _PARQUET = (".parquet", ".parq", ".pq")
 _BLOCK_CELLS = 200_000
@@ -140,7 +142,10 @@ def _parquet_blocks(path: Path) -> Iterator[Sheet]:
     files = sorted(
         file
         for file in path.rglob("*")
-        if file.suffix.lower() in _PARQUET and file.is_file() and file.name[0] not in "._"
+        if file.suffix.lower() in _PARQUET
+        and file.is_file()
+        and file.name[0] not in "._"
+        and file.name != "index.parq"  # ASAS-SN's catalogue, beside its light curves
     )
     if path.is_dir() and not files:
         raise InputError(f"{path} has no Parquet files. For a file a star, list them instead.")
@@ -190,6 +195,8 @@ def _from_text(text: str, path: str, recognise: Recogniser, verbatim: bool) -> S
         case "ReadMe":
             described = _described(Path(path), text[:_START]) + text
             return _through_astropy("CDS", path, lambda: _read_ascii(described, "CDS"))
+        case "VSX":
+            text = text.replace("@@@", "\t")
         case "AAVSO":
             text = _aavso_report(text, path)
     return DelimitedReader(path, recognise, verbatim).read(text)
@@ -265,9 +272,14 @@ def _read_ascii(text: str, title: str) -> Any:
 
     # Gaia's bulk files write null for an empty cell.
     more = {"fill_values": [("", "0"), ("null", "0")]} if title == "ECSV" else {}
-    return Table.read(
-        text.rstrip().split("\n"), format=f"ascii.{title.lower()}", guess=False, **more
-    )
+    lines = text.rstrip().split("\n")
+    table = Table.read(lines, format=f"ascii.{title.lower()}", guess=False, **more)
+    table = Table(table, masked=True, copy=False) if title == "CDS" else table
+    # astropy compares a stated null with the cells as text, and so misses 0.000 for ?=0.
+    for name, null in _STATED_NULL.findall(text) if title == "CDS" else ():
+        if name in table.colnames and table[name].dtype.kind in "fi":
+            table[name].mask |= np.asarray(table[name]) == float(null)
+    return table
 
 
 def _read_fits(content: bytes, path: str) -> Any:
@@ -279,7 +291,19 @@ def _read_fits(content: bytes, path: str) -> Any:
         if len(tables) != 1:
             raise InputError(f"{path} holds {len(tables)} tables. Give a FITS file with one.")
         check_rows(tables[0].header["NAXIS2"], path)
-        return Table.read(tables[0], unit_parse_strict="silent")
+        if isinstance(tables[0], fits.TableHDU):  # Its blanks may be any text, such as "---".
+            header, start = tables[0].header, tables[0].fileinfo()["datLoc"]
+            rows = np.frombuffer(content, f"S{header['NAXIS1']}", header["NAXIS2"], start)
+            cells = {
+                own.name: [
+                    row[own.start - 1 :][: own.format.width].strip().decode() for row in rows
+                ]
+                for own in tables[0].columns
+            }
+            return Table(cells, units=[own.unit for own in tables[0].columns])
+        # astropy writes a Time as pairs of numbers.
+        times = any(name.startswith("TCTYP") for name in tables[0].header)
+        return Table.read(tables[0], unit_parse_strict="silent", astropy_native=times)
 
 
 def _read_votable(content: bytes) -> Any:

@@ -41,6 +41,8 @@ CLOCKS = {
     **dict.fromkeys(("hjd", "bjd", "heljd", "jdhel", "heliojd", "jdhelio"), Clock(True, "jd")),
     **dict.fromkeys(("heliocentricjuliandate", "barycentricjuliandate"), Clock(True, "jd")),
     "heliocentricjd": Clock(True, "jd"),
+    "btjd": Clock(True, "jd", 2457000.0),  # TESS's
+    "bkjd": Clock(True, "jd", 2454833.0),  # Kepler's
     **dict.fromkeys(("hmjd", "bmjd"), Clock(True, "mjd")),
     **dict.fromkeys(("mhjd", "mbjd"), Clock(True)),
     **dict.fromkeys(("jd", "rjd", "juliandate", "julianday"), Clock(False, "jd")),
@@ -52,11 +54,13 @@ CLOCKS = {
 _NAMES = {
     "phase": "phase phi pulsationphase",
     "band": "band filter passband bandpass filtercode filtername bandname filt flt photfilter",
-    "mag": "mag magnitude mags magnitudes m psfmag magpsf calmag magcal magauto",
+    "mag": "magfinal finalmag calibratedmag magcalibrated calibratedmagnitude magstd stdmag "
+    "standardmag standardmagnitude mag magnitude mags magnitudes apparentmag apparentmagnitude m "
+    "calmag magcal psfmag magpsf magauto apermag magaper apmag magap aperturemag aperturemagnitude",
     "err": "err magerr error uncertainty errors sigma sig unc e merr dm "
     "magerrpsf magerrauto uncert",
     "flux": "flux psfflux fluxdensity",
-    "observer": "observer observercode obscode observerid camera dataset telescope instrument",
+    "observer": "observer observercode obscode observerid camera dataset telescope instrument tel",
     "name": " ".join(STAR_COLUMNS),
     "flag": "flag flags catflags bad rejected reject outlier rejectedbyphotometry "
     "rejectedbyvariability",
@@ -90,7 +94,7 @@ def classify(heading: str, bands: Labels) -> Role | None:
     if name[:2].lower() in ("t_", "s_") and bands.is_label(name[2:]):
         is_time = name[0].lower() == "t"
         return Role("time", name[2:], list(CLOCKS).index("t")) if is_time else Role("err", name[2:])
-    return _EXACT.get(key(name)) or _measurement(name, bands) or _time(name, bands)
+    return _exact(name) or _measurement(name, bands) or _time(name, bands)
 
 
 def differential_role(heading: str, bands: Labels) -> Role | None:
@@ -109,7 +113,7 @@ def clock_of(heading: str) -> Clock:
     names = [name for name in CLOCKS if "jd" in name and name in key(heading)]
     clock = CLOCKS[max(names, key=len)] if names else Clock()
     origin = _ORIGIN.search(heading)
-    return clock._replace(origin=float(origin[0]) if origin else None)
+    return clock._replace(origin=float(origin[0])) if origin else clock
 
 
 def is_like_an_error(heading: str) -> bool:
@@ -121,6 +125,18 @@ def is_like_an_error(heading: str) -> bool:
 def is_like_a_flag(heading: str) -> bool:
     """Tell a heading that has no role, and yet sounds like that of a flag."""
     return bool(_LIKE_A_FLAG.search(key(heading)))
+
+
+def _exact(name: str) -> Role | None:
+    """Return the role of a name that is listed. That of an aperture may have its number."""
+    return _EXACT.get(re.sub(r"(?<=^apermag|^magaper)\d+$", "", key(name)))
+
+
+def errors_of(value: str) -> set[str]:
+    """Return the keys by which the errors of a column go, such as those of ``MAGERR_FINAL``."""
+    name = key(split_unit(value)[0])
+    places = {0, len(name), *(found.end() for found in re.finditer("mag(nitude)?|flux", name))}
+    return {name[:at] + word + name[at:] for word in _ERROR_WORDS[:-2] for at in places}
 
 
 def _without(name: str, *parts: str) -> Iterator[str]:
@@ -135,7 +151,7 @@ def _without(name: str, *parts: str) -> Iterator[str]:
 def _value(name: str, bands: Labels) -> Role | None:
     """Recognise a band's magnitude or flux, or a colour."""
     name = name.strip("()[] ")
-    if (role := _EXACT.get(key(name))) and role.kind in ("mag", "flux"):
+    if (role := _exact(name)) and role.kind in ("mag", "flux"):
         return role
     pair = [part.strip() for part in re.split("[-−–]", name)]
     if len(pair) == 2 and all(map(bands.is_label, pair)):
@@ -175,7 +191,7 @@ def _time(name: str, bands: Labels) -> Role | None:
     origin = _ORIGIN.search(name)
     bare = squeeze(_ORIGIN.sub("", name))
     for rank, (word, clock) in enumerate(CLOCKS.items()):
-        clock = clock._replace(origin=float(origin[0]) if origin else None)
+        clock = clock._replace(origin=float(origin[0])) if origin else clock
         for rest in _without(bare, word) if word != "t" or len(bare) == 1 else ():
             if _TIME_QUALIFIERS.fullmatch(rest) and not (word == "time" and key(rest) == "date"):
                 return Role("time", "", rank, clock)

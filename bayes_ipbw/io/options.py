@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from bayes_ipbw.physics.passbands import PASSBANDS
@@ -24,7 +25,8 @@ class ReadOptions:
     columns
         Role to column name or number, counted from 1, such as ``{"time": "t_mid"}``. The roles
         are time, phase, band, mag, err, flux, flux_err, observer, name, flag and limit, or a
-        band (``"V"``, ``"V_err"``, ``"V_time"``) for tables with a column per band.
+        band (``"V"``, ``"V_err"``, ``"V_time"``) for tables with a column per band. A role such as
+        ``"tess.csv:flux"`` holds for that file alone.
     band_map
         A file's label to the band that it means, such as ``{"TG": "V"}``.
     system
@@ -32,7 +34,8 @@ class ReadOptions:
     ra, dec
         The star's place, in degrees or sexagesimal, for the heliocentric correction.
     time_system
-        jd or mjd for times as at the telescope; hjd or bjd for corrected ones.
+        jd or mjd for times as at the telescope; hjd or bjd for corrected ones; btjd or bkjd for
+        the short ones of TESS or Kepler.
     flux_zero_point
         The magnitude of a flux of 1.
     comparison
@@ -70,6 +73,15 @@ class ReadOptions:
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+
+    def columns_of(self, file: str) -> dict[str, tuple[str, str]]:
+        """Return role and column of all ``columns`` that hold for a file, its own last."""
+        found = {}
+        for spelling in sorted(self.columns, key=lambda spelling: ":" in spelling):
+            whose, _, role = spelling.rpartition(":")
+            if not whose or Path(file).match(whose):
+                found[spelling] = role, self.columns[spelling]
+        return found
 
 
 def _words(value: Any, option: str) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from bayes_ipbw.io.formats import load_sheet
 from bayes_ipbw.io.headings import CLOCKS, is_like_a_flag, is_like_an_error
 from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sources import Table
-from bayes_ipbw.io.text import UNIT_FACTORS, key, listing
+from bayes_ipbw.io.text import UNIT_FACTORS, key, listing, star_key
 from bayes_ipbw.io.times import Times, TimeScale, Timing, check_phases, read_times
 from bayes_ipbw.physics.templates import TabulatedShape
 from bayes_ipbw.support.arrays import Array, Mask
@@ -32,10 +32,12 @@ VELOCITY_HEADINGS = (
     "hrv",
     "vr",
     "vhelio",
+    "mnvel",
 )
 
 _NINES = [9.99, 9.999, 9.9999]
 _NINES += [10**whole - 10.0**-part for whole in range(2, 7) for part in range(5)]
+_USELESS = 20  # times the default error
 _OF_MAGNITUDES = re.compile(r".*mag.*|dm|merr|e?m")
 _LAST_CLOCK_BEFORE_PHASES = list(CLOCKS).index("time")
 
@@ -139,11 +141,16 @@ def read_phased(
             "Each row needs a value, and a time or a phase."
         )
     table.require_within_limits(value)
+    default = measurand.default_err + measurand.relative_err * np.abs(value)
+    table.require_usable_errors(err[keep], default[keep])
+    known = like.name if like else name
+    if table.star and known and star_key(table.star) != star_key(known):
+        finding = f"{table.sheet.source} is of {table.star}, and the light curves are of {known}."
+        table.notices.append(warn("different-stars", finding))
     columns = {name: tuple(cells[keep].tolist()) for name, cells in table.further_columns()}
     errorless = np.count_nonzero(keep & np.isnan(err))
     remarks = [f"gave the default error to {errorless} that state none"] if errorless else []
     remarks += table.unused_observers()
-    default = measurand.default_err + measurand.relative_err * np.abs(value)
     return Phased(
         time=tuple(time[keep].tolist()),
         phased=tuple(phased[keep].tolist()),
@@ -171,6 +178,8 @@ def read_template(source: Any) -> TabulatedShape:
 
 class _PhasedTable(Table):
     """A table of one measurand. ``keep`` marks the rows that nothing has spoken against so far."""
+
+    _has_many_rows = False
 
     def __init__(self, source: Any, measurand: Measurand, name: str | None) -> None:
         self._measurand = measurand
@@ -228,6 +237,9 @@ class _PhasedTable(Table):
         """Return both in the measurand's unit. Errors that state none have the values' own."""
         sheet, ours = self.sheet, UNIT_FACTORS.get(self._measurand.unit, 1)
         unit = sheet.unit(self._value)
+        if not unit and self.survey.unit in UNIT_FACTORS:
+            sheet = self.sheet = replace(sheet, units=[*sheet.units])
+            unit = sheet.units[self._value] = self.survey.unit
         value = self.numbers(self._value) / (ours if unit else 1)
         if self._err is None:
             return value, np.full(len(sheet), np.nan)
@@ -273,6 +285,16 @@ class _PhasedTable(Table):
             raise InputError(
                 f"{self.sheet.place(row)}: a {name} of {value[row]:g} is outside {low:g} to "
                 f"{high:g} {unit}. Give it in {unit}, or empty the cell."
+            )
+
+    def require_usable_errors(self, err: Array, default: Array) -> None:
+        """Refuse errors that are so large throughout that the rows would count for nothing."""
+        if self._err is not None and default.all() and np.mean(err > _USELESS * default) > 0.75:
+            unit = self._measurand.unit
+            raise InputError(
+                f"{self.sheet.source}, {self.sheet.title(self._err)}: errors of about "
+                f"{np.nanmedian(err):g} {unit} leave the rows no weight. Give them in {unit}, or "
+                "write their own unit in brackets after the heading."
             )
 
     def _clocks(self) -> list[int]:
@@ -327,8 +349,9 @@ class _PhasedTable(Table):
                 yield name, np.asarray(read(column))
 
     def unused_observers(self) -> list[str]:
-        """Own up to a column of several observers, whose offsets only light curves get."""
-        several = [c for c in self._own("observer") if len(self.sheet.labels(c)[0]) > 1]
+        """Own up to a column of several observers, if this kind fits no offsets for them."""
+        unused = (column for column in self._own("observer") if column not in self.used)
+        several = [column for column in unused if len(self.sheet.labels(column)[0]) > 1]
         return [
             f"fitted no offsets between the observers in {self.sheet.title(c)}" for c in several
         ]

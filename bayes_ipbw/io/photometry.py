@@ -36,7 +36,7 @@ from bayes_ipbw.io.values import (
 )
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array, Mask
-from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.support.messages import InputError, Notice, idle, warn
 
 _DEFAULTS = ReadOptions()
 _FEWEST_CONSTANT = 8  # points
@@ -56,11 +56,15 @@ def read_photometry(sources: Any, options: ReadOptions = _DEFAULTS) -> Photometr
 
 def open_tables(sources: Any, options: ReadOptions, bands: BandNames) -> Iterator[CurveTable]:
     """Open each of a star's tables in turn."""
-    rows = 0
-    for source in list_sources(sources, bands, options.name):
-        table = CurveTable(source, options, bands)
+    rows, listed, unused = 0, list_sources(sources, bands, options.name), dict(options.columns)
+    for source in listed:
+        table = CurveTable(source, options, bands, len(listed) > 1)
         check_rows(rows := rows + len(table.sheet), "The input")
+        unused = {role: name for role, name in unused.items() if role not in table.honoured}
         yield table
+    for role, name in unused.items():
+        lack = "no file has that name" if ":" in role else f"no file has a column {name!r}"
+        raise InputError(f"--columns gives {role}={name}, but {lack}. Correct --columns.")
 
 
 def join(opened: Iterable[CurveTable], options: ReadOptions, bands: BandNames) -> Photometry:
@@ -106,6 +110,7 @@ def join(opened: Iterable[CurveTable], options: ReadOptions, bands: BandNames) -
         log.append(f"Left out {len(everything) - len(points)} points in {listing(unused)}.")
     notices = [notice for sieve in sieves for notice in sieve.table.notices]
     notices += [*scale.notices, *bands.notices(chosen), *comparison.notices(chosen)]
+    notices += _idle_options(options, sieves, scale)
     notices += _joining_notices(() if options.bands else sieves, stars)
     return replace(
         points,
@@ -124,6 +129,8 @@ def _require_bands(sieves: Sequence["_Sieve"], present: Sequence[str]) -> None:
         raise InputError(
             f"There are no usable points: {'; '.join(losses)}. If a band has another name, give "
             "--band-map LABEL=BAND; if a column was misread, give --columns."
+            + " To ignore the flags, give --columns flag=none."
+            * any(sieve.table.dropped["flagged"] for sieve in sieves)
         )
 
 
@@ -133,6 +140,32 @@ def _joining_notices(sieves: Sequence["_Sieve"], stars: Sequence[str]) -> Iterat
     if len(stars) > 1:
         finding = f"The files name different stars ({listing(stars)}); taken as one."
         yield warn("different-stars", finding)
+
+
+def _idle_options(
+    options: ReadOptions, sieves: Sequence["_Sieve"], scale: TimeScale
+) -> list[Notice]:
+    """Own up to the options that these files had no use for."""
+    fluxes = any(
+        s.kind == "flux" and not s.differential for own in sieves for s in own.table.series
+    )
+    labels = {key(label) for own in sieves for label in (*own.labels, own.table.source.band or "")}
+    absent = listing(label for label in options.band_map if key(label) not in labels)
+    bare = any(sieve.table.bands.used_system for sieve in sieves)
+    return idle(
+        (
+            "--flux-zero-point",
+            options.flux_zero_point is not None and not fluxes,
+            "no fluxes were read",
+        ),
+        ("--band-map", absent, f"no band is labelled {absent}"),
+        ("--system", options.system and not bare, "the bands' labels leave no doubt"),
+        (
+            "--time-system",
+            options.time_system and not scale.used_system,
+            "the files say how their times count",
+        ),
+    )
 
 
 def _refuse_constant(points: Photometry) -> None:
@@ -282,19 +315,23 @@ class _Sieve:
             values = self._reader.read(series, [meanings.get(label) for label in labels])
             by_band[names.get(labels[0], "")] = values
             self._add_run(series, values, labels, codes, meanings)
-        # R−I needs the R that V−R gives, so go round until no colour adds a band.
+        # R−I needs the R that V−R gives, so go round until no colour adds a band. One that leads
+        # to a band which another has given fills the rows that that one lacks.
+        measured = set(by_band)
         while usable := [
-            (series, known, wanted, sign)
+            (names[wanted] in by_band, series, known, wanted, sign)
             for series in colours
             for first, second in [series.label.split("-")]
             for known, wanted, sign in ((second, first, 1), (first, second, -1))
-            if names[known] in by_band and names[wanted] not in by_band
+            if names[known] in by_band and names[wanted] not in measured
         ]:
-            series, known, wanted, sign = usable[0]
-            base, colour = by_band[names[known]], self._reader.read(series, [])
-            values = by_band[names[wanted]] = base.plus_colour(colour, sign)
-            codes = np.zeros(len(self.sheet), np.int32)
-            self._add_run(series, values, [wanted], codes, meanings)
+            _, series, known, wanted, sign = min(usable, key=lambda way: way[0])
+            colours.remove(series)
+            values = by_band[names[known]].plus_colour(self._reader.read(series, []), sign)
+            if before := by_band.get(names[wanted]):
+                values = values.only(before.lacking & ~values.lacking)
+            by_band[names[wanted]] = before.filled_from(values) if before else values
+            self._add_run(series, values, [wanted], np.zeros(len(self.sheet), np.int32), meanings)
 
     def _meanings(self, company: Collection[str]) -> dict[str, str | None]:
         """Resolve the labels, under the band that the user gave for the table, if any."""

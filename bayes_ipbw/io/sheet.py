@@ -21,7 +21,8 @@ MAX_ROWS = 5_000_000
 TEXT = np.dtypes.StringDType()
 STAR_COLUMNS = (
     *("starname", "star", "name", "objectname", "object", "targetname", "target", "starid"),
-    *("sourceid", "objectid", "objid", "masterid", "id"),
+    *("sourceid", "objectid", "objid", "masterid", "asassnid", "quickobjectid"),
+    *("coaddobjectid", "id"),
 )
 _BLOCK = 2000
 
@@ -208,8 +209,13 @@ class Sheet:
         for line, fault in self.faults.items():
             raise InputError(f"{self.source}, line {line}: {fault}")
 
-    def of_star(self, column: int | None, name: str | None) -> tuple["Sheet", str | None]:
-        """Return the rows of one star, and its name in the table if there is one."""
+    def of_star(
+        self, column: int | None, name: str | None, many_rows: bool
+    ) -> tuple["Sheet", str | None]:
+        """Return the rows of one star, and its name in the table if there is one.
+
+        If a star must have ``many_rows``, a column that never repeats names no stars.
+        """
         if column is None:
             return self, None
         labels, codes = self.labels(column)
@@ -218,7 +224,8 @@ class Sheet:
         if len(stars) <= 1:
             return self, next(iter(stars.values()), None)
         wanted = star_key(name or "")
-        if len(stars) == len(self) and (wanted not in stars or wanted.isdigit()):
+        counts = many_rows or self.keys[column] == "id" or ".fit" in labels[0].lower()
+        if counts and len(stars) == len(self) and (wanted not in stars or wanted.isdigit()):
             return self, None  # The column numbers the rows, or names their frames.
         if wanted not in stars:
             cause = f"has no star called {name}" if name else f"holds {len(stars)} stars"

@@ -24,7 +24,7 @@ from bayes_ipbw.io.sheet import Numbers, Sheet, is_table
 from bayes_ipbw.io.surveys import find_all, identify
 from bayes_ipbw.io.text import MISSING, listing, split_unit, star_key, words
 from bayes_ipbw.io.times import Place
-from bayes_ipbw.support.arrays import Array, Mask
+from bayes_ipbw.support.arrays import Array, Mask, robust_scatter
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
 BAND_PREFIX = re.compile(r"([\w'+-]{1,24}|\[\d\.\d\])=(.+)", re.DOTALL)
@@ -40,12 +40,14 @@ _TRUE = re.compile(r"(?i)t|true|y|yes|x|bad|reject|rejected|outlier|[*<>]|-?[0x.
 _FALSE = re.compile(r"(?i)f|false|n|no|ok|good|[-0x.,]+")
 
 _BAND = re.compile(r".*(filt(er)?|band)s?(id|name|code|no|num|number)?|fid|f")
+_RAW = re.compile("inst|raw|auto|aper|diff|delta")
 _PERIOD = re.compile(r"period|^p$")
 _MOST_BANDS = 12
 _WHAT = {
     "band": "a column of bands",
     "mag": "a band's magnitudes",
     "err": "errors",
+    "rival": "other magnitudes of the star",
     "flag": "a flag",
     "period": "a period",
 }
@@ -180,10 +182,14 @@ class Table(ABC):
 
     _other_way = ""  # round a column that cannot be read
 
+    _has_many_rows = True  # for each star
+
     def __init__(self, sheet: Sheet, labels: Labels, name: str | None) -> None:
         self.survey, self.sheet = identify(sheet, labels)
         self.layout = self._lay_out()
-        self.sheet, self.star = self.sheet.of_star(self.layout.one("name"), name)
+        self.sheet, self.star = self.sheet.of_star(
+            self.layout.one("name"), name, self._has_many_rows
+        )
         self.dropped: Counter[str] = Counter()
         self.used: set[int | None] = set()  # the columns that the kept points come from
         self.notices: list[Notice] = []
@@ -260,15 +266,32 @@ class Table(ABC):
 
 
 class CurveTable(Table):
-    """A table of light curves, whose values are yet to be sifted."""
+    """A table of light curves, whose values are yet to be sifted.
+
+    Of the user's ``columns`` it takes those that name its file. If it is one ``of_several``, it
+    takes the others only if it has such a column. ``honoured`` are the ones that it took.
+    """
 
     _other_way = "; or choose another column with --columns"
 
-    def __init__(self, source: Given, options: ReadOptions, bands: BandNames) -> None:
-        self.source, self.bands, self._columns = source, bands, options.columns
-        sheet = load_sheet(source.content, header_recogniser(bands, options.columns))
+    def __init__(
+        self, source: Given, options: ReadOptions, bands: BandNames, of_several: bool
+    ) -> None:
+        self.source, self.bands = source, bands
+        given = options.columns_of("" if is_table(source.content) else str(source.content))
+        sheet = load_sheet(source.content, header_recogniser(bands, dict(given.values())))
+        self.honoured = {
+            spelling
+            for spelling, (role, name) in given.items()
+            if not of_several
+            or spelling != role
+            or name.lower() == "none"
+            or sheet.named(split_unit(name)[0]) is not None
+        }
+        self._columns = dict(pair for spelling, pair in given.items() if spelling in self.honoured)
         super().__init__(sheet, bands, options.name)
-        self._place = find_all(self.sheet, self.survey.place)
+        pairs = (find_all(self.sheet, pair) for pair in self.survey.place.split(","))
+        self._place = next((pair for pair in pairs if len(pair) == 2), [])
         for column in find_all(self.sheet, self.survey.objects)[:1]:
             self.sheet = self._one_object(column, options.name)
 
@@ -355,6 +378,8 @@ def unused_notices(table: CurveTable) -> Iterator[Notice]:
             fix = f"To use it, name its band, as in --columns {wide[0]}_err={name}; or err=none"
         elif kind == "mag":
             fix = f"To use it, name each band's column, as in --columns V={name}"
+        elif kind == "rival":
+            fix = f"Say which are calibrated, as in --columns mag={name}"
         elif kind == "period":
             fix = "Give the period with --period; --columns period=none ends this warning"
         message = f"{sheet.title(column)} looks like {_WHAT[kind]}, and is not used. {fix}."
@@ -399,11 +424,27 @@ def _looks_like(table: CurveTable, column: int) -> str:
         return "flag"
     if not role and _PERIOD.search(name):
         return "period"
+    if _is_rival_magnitude(table, column):
+        return "rival"
     if all(series.band is None for series in table.series) and _holds_bands(table, column):
         return "band"
     parts = words(table.sheet.headings[column])
     named = role.label if role else any(table.bands.is_label(part, usable=True) for part in parts)
     return "mag" if named and not table.survey.title and _holds_magnitudes(table, column) else ""
+
+
+def _is_rival_magnitude(table: CurveTable, column: int) -> bool:
+    """Tell magnitudes that may be better than those read: of the same star, and not raw."""
+    sheet, (series, *others) = table.sheet, table.series
+    if others or table.survey.title or series.label or "mag" in table.layout.chosen:
+        return False
+    if "mag" not in sheet.keys[column] or _RAW.search(sheet.keys[column]) or series.kind != "mag":
+        return False
+    apart = sheet.numbers(column).values - (read := sheet.numbers(series.value).values)
+    apart, read = apart[np.isfinite(apart)], read[np.isfinite(apart)]
+    return len(read) > 2 and bool(
+        robust_scatter(apart) < 0.5 * read.std() and abs(np.median(apart)) > 0.01
+    )
 
 
 def _holds_bands(table: CurveTable, column: int) -> bool:

@@ -20,6 +20,7 @@ from bayes_ipbw.io.sheet import STAR_COLUMNS, is_table
 from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.text import MISSING, key, listing, parse_number, split_unit, star_key
 from bayes_ipbw.io.times import declination, right_ascension
+from bayes_ipbw.pulsators.choice import CLASSES, names_a_type, with_mode
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
 
@@ -30,7 +31,7 @@ def _with_error(name: str, *others: str) -> dict[str, tuple[str, ...]]:
 
 
 _QUANTITIES = {
-    "period": ("period", "per", "period_days"),
+    "period": ("period", "per", "period_days", "pf", "p_1", "p1_o"),
     **_with_error("feh", "metallicity"),
     **_with_error("ebv", "reddening"),
     **_with_error("parallax", "plx"),
@@ -40,7 +41,7 @@ _COLUMNS = {
     "name": ("name", "star", "star_name", "object", "target", "id", "source_id"),
     "file": ("file", "files", "filename", "path"),
     "ra": ("ra", "ra_deg", "raj2000", "ra_icrs", "right_ascension"),
-    "dec": ("dec", "dec_deg", "dej2000", "decj2000", "de_icrs", "declination"),
+    "dec": ("dec", "decl", "dec_deg", "dej2000", "decj2000", "de_icrs", "declination"),
     **_QUANTITIES,
 }
 # Extra columns that other commands look up, and so get one spelling.
@@ -51,13 +52,19 @@ _STANDARD_EXTRAS = {
         *("parallax_zp", "rv_file"),
     )
 }
+_CLASS = re.compile(
+    r"(var(iab(le|ility))?|v|sub|star|(type|mode)?best)?(type|class(ification)?)|mode"
+)
+_ONLY_IN_FIT = ("diameters", "temperatures")
 # What a column may be called that was meant for one of these, if the list has no other.
 _LOOKALIKES = {
     "period": r"(?!.*(bl|mod)).*period.*|(log)?(p|per)(\d|d|f|ab|days?|puls)?",
     "feh": r".*(feh|metal).*|m?h|met",
-    "ebv": r".*(ebv|ebmv|redden).*|av",
+    "ebv": r".*(ebv|ebmv|redden).*",
+    "distance": r"dist(ance)?k?pc|dk?pc",
+    "rv_file": r"velocities|(rv|vrad|vel(ocity)?)(file|path)s?",
     "parallax": r".*(parallax|plx).*",
-    "file": r".*file.*|lightcurve|lc",
+    "file": r"(?!rv|vel|vrad).*file.*|lightcurve|lc",
 }
 _ERROR = re.compile(r"err(or)?|sig(ma)?|unc(ertainty)?|^[ed](?=p|feh|ebv|dist)")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
@@ -83,7 +90,7 @@ class StarEntry:
     Units are days, dex, mag, mas, pc and degrees; None stands for an empty cell. ``sources`` is
     ready for `read_photometry`, and ``extra`` holds the other columns as text. If ``problem``
     is set, it says why the row cannot be used. ``notices`` are the whole list's warnings.
-    ``velocities`` is the path that the row's ``rv_file`` names.
+    ``velocities`` and ``means`` are the paths that the row's ``rv_file`` and ``means`` name.
     """
 
     name: str
@@ -103,6 +110,7 @@ class StarEntry:
     problem: str | None = None
     notices: tuple[Notice, ...] = ()
     velocities: str | None = None
+    means: str | None = None
 
 
 def read_star_list(source: Any) -> list[StarEntry]:
@@ -163,8 +171,11 @@ class _StarList(_List):
         names = [split_unit(heading)[0] for heading in sheet.headings]
         if "P" in names:  # A small p is the projection factor.
             self.columns.setdefault("period", names.index("P"))
-        if sheet.find([f"{GAIA_SERIES}_g"]) is not None:
-            self._take_as_gaias()
+        self._is_gaias = sheet.find([f"{GAIA_SERIES}_g", "pf", "p1_o"]) is not None
+        self._overtone = sheet.find(["p1_o"])
+        # Gaia's is an estimate from the same curves, so it is no [Fe/H].
+        if self._is_gaias and sheet.keys[self.columns.get("feh", 0)] == "metallicity":
+            self.columns = {role: at for role, at in self.columns.items() if "feh" not in role}
         if "name" not in self.columns:
             raise InputError(
                 f"{sheet.source} has no name column: {sheet.titles()}. "
@@ -177,20 +188,50 @@ class _StarList(_List):
             for column, heading in enumerate(sheet.headings)
             if heading and column not in self.columns.values()
         }
+        self._classes = [c for c in self._extras.values() if self._holds_classes(c)]
         self._notices = tuple(self._warnings())
 
-    def _take_as_gaias(self) -> None:
-        """Gaia's ``metallicity`` is an estimate from the same curves, so it is no [Fe/H]."""
-        if "feh" in self.columns and self.sheet.keys[self.columns["feh"]] == "metallicity":
-            self.columns = {role: at for role, at in self.columns.items() if "feh" not in role}
+    def _holds_classes(self, column: int) -> bool:
+        """Tell the column ``type``, and any of a like name whose cells mostly are classes."""
+        if not _CLASS.fullmatch(name := self.sheet.keys[column]):
+            return False
+        cells = [cell for cell in self._texts(column) if cell.lower() not in MISSING]
+        known = sum(names_a_type(cell) or names_a_type(with_mode(cell)) for cell in cells)
+        return name == "type" or 2 * known > len(cells)
+
+    def _class(self, row: int) -> str:
+        """Return a row's class, which may take two columns: the type and the mode."""
+        cells = [self._texts(column)[row] for column in self._classes]
+        cells = [cell for cell in cells if cell.lower() not in MISSING]
+        labels = [" ".join(cells), *cells[::-1], *map(with_mode, cells[1:])]
+        if cells and not any(map(names_a_type, labels)):
+            raise InputError(
+                f"{self.sheet.place(row)}: the type {labels[0]!r} names no kind of star. Use "
+                f"one of {', '.join(CLASSES)}, or empty the cell."
+            )
+        return next(filter(names_a_type, labels), "")
 
     def _warnings(self) -> Iterator[Notice]:
         sheet = self.sheet
-        for heading, column in {} if f"{GAIA_SERIES}_g" in self._extras else self._extras.items():
-            role = self._meant_for(sheet.keys[column])
-            if role and role not in self.columns and any(self._texts(column)):
-                message = f"{sheet.source}: column {heading} looks like {role}, and is not used."
-                yield warn("unused-column", f"{message} To use it, call it {role}.")
+        taken = {*self.columns, *self._extras}
+        for heading, column in self._extras.items():
+            name, found = sheet.keys[column], f"{sheet.source}: column {heading}"
+            if column in (*self._classes, self._overtone) or not any(self._texts(column)):
+                continue
+            if self._is_gaias and name in ("metallicity", "gabsorption"):
+                yield warn("gaia-estimate", f"{found} is Gaia's estimate from the same curves.")
+            elif name in _ONLY_IN_FIT:
+                yield warn("unused-column", f"{found} is not used: only `fit` takes {name}.")
+            elif name == "av" and "ebv" not in taken:
+                fix = "To use it, divide it by R_V, which is mostly 3.1, and call that ebv."
+                yield warn("unused-column", f"{found} is not used. {fix}")
+            elif _CLASS.fullmatch(name) and not self._classes:
+                fix = "If it holds the stars' classes, call it type."
+                yield warn("unused-column", f"{found} is not used. {fix}")
+            elif not self._is_gaias and (role := self._meant_for(name)) and role not in taken:
+                first = "take 10 to its power and " * name.startswith("log")
+                fix = f"To use it, {first}call it {role}{' (kpc)' * name.endswith('kpc')}."
+                yield warn("unused-column", f"{found} looks like {role}, and is not used. {fix}")
         if sheet.skipped:
             lines = listing(map(str, sheet.skipped))
             finding = f"{sheet.source}: skipped line(s) {lines} as comments or prose."
@@ -229,16 +270,20 @@ class _StarList(_List):
                 )
             except InputError as error:
                 problems.append(str(error))
+        try:
+            extra |= {"type": self._class(row)} if self._classes else {}
+        except InputError as error:
+            problems.append(str(error))
         if not problems and (values["ra"] is None) != (values["dec"] is None):
             problems.append(f"{sheet.place(row)}: give both ra and dec, or neither.")
-        if (cell := extra.get("rv_file", "")).lower() not in MISSING:
-            values["velocities"] = self._path(cell)
-        if extra.get(f"{GAIA_SERIES}_g"):
-            extra["type"] = extra.get("type") or extra.get("best_classification", "")
-            if not values.get("period") and (
-                frequency := parse_number(extra.get("fund_freq1", ""))
-            ):
-                values["period"] = 1 / frequency
+        for role, column in (("velocities", "rv_file"), ("means", "means")):
+            if (cell := extra.get(column, "")).lower() not in MISSING:
+                values[role] = self._path(cell)
+        if not values.get("period"):  # Gaia has a column for each mode, and the frequency.
+            frequency = parse_number(extra.get("fund_freq1", ""))
+            overtone = parse_number(extra.get("p1_o", ""), sheet.decimal)
+            periods = overtone, frequency and 1 / frequency
+            values["period"] = next((own for own in periods if own and own > 0), None)
         cause = " ".join(problems) or None
         return StarEntry(name, extra=extra, problem=cause, notices=self._notices, **values)
 

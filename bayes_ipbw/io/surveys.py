@@ -22,11 +22,12 @@ _BROKER_PREFIX = re.compile(r"(?i)^[idr]:")  # as in Fink's i:magpsf
 
 @dataclass(frozen=True)
 class Rule:
-    """The rows whose cell is among some words, or beyond a bound, and ``why`` they matter."""
+    """The rows whose cell is among some words, is not, or is beyond a bound; and ``why``."""
 
     column: str
     why: str = ""
     among: str = ""
+    unless: str = ""
     above: float = np.inf
     below: float = -np.inf
 
@@ -35,6 +36,8 @@ class Rule:
         for column in find_all(sheet, self.column):
             if self.among:
                 marked |= sheet.holds(column, *self.among.split())
+            elif self.unless:
+                marked |= ~sheet.holds(column, *self.unless.split())
             else:
                 values = sheet.numbers(column).values
                 marked |= (values > self.above) | (values < self.below)
@@ -62,11 +65,12 @@ class Survey:
     clock, origin, heliocentric_if
         How its times count, their day zero, and a text above the rows that makes them HJD.
     unit
-        That of its fluxes, if the table declares none.
+        That of its fluxes or velocities, if the table declares none.
     band, filters, system
         The band if nothing else names one, the filters that 1, 2, … mean, and whose they are.
     place, objects
-        The columns of RA and Dec in degrees, and one that numbers a star anew in each field.
+        Pairs of columns of RA and Dec in degrees, best first and between commas; and a column
+        that numbers a star anew in each field.
     rejects
         The rows to set aside.
     differential, differential_rows

@@ -20,7 +20,7 @@ from bayes_ipbw.support.messages import InputError, Notice, warn
 
 Place = tuple[float, float]
 
-TIME_SYSTEMS = ("jd", "mjd", "hjd", "bjd", "hmjd", "bmjd")
+TIME_SYSTEMS = ("jd", "mjd", "hjd", "bjd", "hmjd", "bmjd", "btjd", "bkjd")
 _UNIX_EPOCH = 2440587.5
 _FULL = (2_390_000, 2_500_000)  # Julian dates of the years 1831 to 2132
 _REDUCED = (15_000, 100_000)
@@ -187,6 +187,7 @@ class TimeScale:
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
+        self.used_system = False
         self.log: list[str] = []
         self.notices: list[Notice] = []
 
@@ -227,6 +228,8 @@ class TimeScale:
                 else:
                     uncorrected.append(part)
             aligned[part.series][part.rows] = times
+        if self._timing.place and not any(part.clock.heliocentric is False for part in parts):
+            self.log.append("The times are taken as heliocentric, so ra and dec are not needed.")
         self._warn_of_light_time(aligned, uncorrected)
         return aligned
 
@@ -234,9 +237,11 @@ class TimeScale:
         """Split a series where it leaps from one way of counting days to another."""
         values, clock = times.values, times.clock
         self._check_digits(times)
-        if self._timing.system and not clock.heliocentric:
-            stated = CLOCKS[self._timing.system]
-            clock = Clock(stated.heliocentric, clock.counting or stated.counting, clock.origin)
+        stated = CLOCKS.get(self._timing.system or "")
+        if stated and not clock.heliocentric and not (stated.origin and values.min() > _REDUCED[0]):
+            before, counting = clock, clock.counting or stated.counting
+            clock = Clock(stated.heliocentric, counting, clock.origin or stated.origin)
+            self.used_system |= clock != before
         edges = np.array([])
         if np.ptp(values) > _LONGEST_GAP:
             ordered = np.sort(values)
@@ -275,7 +280,7 @@ class TimeScale:
                 raise InputError(
                     f"Cannot put these times on one scale: {part}, and {other}. Write full "
                     "Julian dates, or say how they count with --time-system or a column name "
-                    "such as MJD or HJD-2450000."
+                    "such as MJD or HJD-2450000. For TESS's own times, give --time-system btjd."
                 )
             self.notices.append(
                 warn("time-origin-assumed", f"Took {part} for JD − {part.origin:.0f}.")

@@ -36,6 +36,22 @@ class Values(NamedTuple):
     rejects: dict[str, Mask]
     differential: Mask
 
+    @property
+    def lacking(self) -> Mask:
+        return np.any([np.isnan(self.mag), *self.rejects.values()], axis=0)
+
+    def only(self, rows: Mask) -> "Values":
+        return self._replace(rejects=self.rejects | {"empty": ~rows})
+
+    def filled_from(self, other: "Values") -> "Values":
+        """Return these values, with the other's wherever that has some."""
+        own, rejects = (
+            other.lacking,
+            {why: rows & other.lacking for why, rows in self.rejects.items()},
+        )
+        mag, err = np.where(own, self.mag, other.mag), np.where(own, self.err, other.err)
+        return Values(mag, err, rejects, self.differential)
+
     def plus_colour(self, colour: "Values", sign: int) -> "Values":
         """Return another band from this one and their colour, with the errors in quadrature."""
         usable = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,12 @@ def describe_points(points: Photometry) -> Iterator[str]:
             f"{band:<13}{len(own):>7}{len(np.unique(own.observer)):>10}{own.mag.min():>10.3f}"
             f"{own.mag.max():>9.3f}{error:>7}{own.time.min():>15.4f}{own.time.max():>15.4f}"
         )
+
+
+def describe_series(curves: Any) -> Iterator[str]:
+    for band, curve in curves.items():
+        mean, amplitude = curve.coefficients[0], curve.amplitude
+        yield f"{band}: order {curve.order}, mean {mean:.3f} mag, amplitude {amplitude:.3f} mag."
 
 
 def plot_format(path: PathLike) -> str:

@@ -15,7 +15,7 @@ from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.physics.passbands import list_bands
 from bayes_ipbw.support.files import PathLike
-from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.messages import InputError, idle
 
 KNOWN_OPTIONS = tuple(field.name for field in fields(StarInputs))
 READING_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "known_bands")
@@ -134,4 +134,13 @@ def series_source(
             f"Use one of {list_bands(options.known_bands, unknown[0])}."
         )
     kept = {band: curves[band] for band in options.known_bands if band in wanted}
-    return Source(name, kept, log=(f"Read Fourier series in {', '.join(kept)} from {where}.",))
+    given = [
+        n
+        for n in READING_OPTIONS
+        if getattr(options, n) not in (None, {}) and n not in ("name", "bands")
+    ]
+    unused = idle(
+        *((f"--{n.replace('_', '-')}", True, "Fourier series are read as they are") for n in given)
+    )
+    log = f"Read Fourier series in {', '.join(kept)} from {where}."
+    return Source(name, kept, log=(log,), notices=tuple(unused))

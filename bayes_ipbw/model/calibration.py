@@ -193,6 +193,11 @@ class Calibration:
         found = [seen for seen in self.teachers if seen.is_star(name, signature)]
         return min(found, key=lambda seen: seen.name != name, default=None)
 
+    @property
+    def is_reduced(self) -> bool:
+        """Whether it has lost its subsets: to a star that was held out, or by being stored."""
+        return bool(self.surveys) and not self.folds
+
     def without(self, fold: int) -> "Calibration":
         """Return it as learned without one subset of its stars, but for its errors' width."""
         kept = tuple(seen for seen in self.teachers if seen.fold != fold)

@@ -146,7 +146,7 @@ def _refuse_rival_priors(settings: Settings) -> None:
         "p_factor": ("--p-factor", settings.states_p_factor),
         "amplitude": ("--amplitude-err", settings.amplitude_err is not None),
         "blend": ("--template", settings.template is not None),
-        "vp_series": ("--weight", settings.weight != WEIGHTS["medium"]),
+        "vp_series": ("--weight", settings.weight_given or settings.weight != WEIGHTS["medium"]),
         "teff": ("--temperature-prior", settings.temperature_prior is True),
         "mass": ("--no-mass-prior", settings.mass_prior is False),
     }

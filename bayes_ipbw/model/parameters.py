@@ -90,9 +90,6 @@ class Parameter:
         Whether results give its marginal.
     slow
         Whether it bends the posterior, which the sampler must then follow (docs/sampling.md).
-    pull_warns
-        Whether to warn if the data drag it far from its default prior. A pull on a user's own
-        prior always warns.
     words
         Describes a prior that does not describe itself.
     """
@@ -107,7 +104,6 @@ class Parameter:
     logarithmic: bool = False
     reported: bool = False
     slow: ByStar[bool] = False
-    pull_warns: ByStar[bool] = False
     words: ByStar[str | None] = None
 
     @property
@@ -243,7 +239,6 @@ STAR_PARAMETERS = {
             accepts=positive,
             logarithmic=True,
             slow=True,
-            pull_warns=True,
         ),
         Parameter(
             "feh",
@@ -253,7 +248,6 @@ STAR_PARAMETERS = {
             source="metallicity",
             reported=True,
             slow=True,
-            pull_warns=True,
         ),
         Parameter(
             "ebv",
@@ -265,7 +259,6 @@ STAR_PARAMETERS = {
             accepts=not_negative,
             reported=True,
             slow=_ebv_is_stated,
-            pull_warns=_ebv_is_stated,
         ),
         Parameter(
             "amplitude",
@@ -274,7 +267,6 @@ STAR_PARAMETERS = {
             source="template",
             accepts=positive,
             slow=True,
-            pull_warns=True,
         ),
         # The released name of the mix of templates. It has nothing to do with a neighbour's light.
         Parameter(
@@ -289,7 +281,6 @@ STAR_PARAMETERS = {
             accepts=positive,
             reported=True,
             slow=True,
-            pull_warns=True,
             words=_p_factor_words,
         ),
         Parameter(

@@ -5,6 +5,7 @@ the errors that keep the fit from reading too much into the shapes of the atmosp
 """
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,7 @@ from bayes_ipbw.model.terms.parallax import Parallax
 from bayes_ipbw.model.terms.relations import MASS
 from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.sampling.distributions import Fixed, Normal, Prior
+from bayes_ipbw.sampling.from_scipy import prior_from_dict
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.sampling.space import (
     CorrelatedPrior,
@@ -54,6 +56,7 @@ STAR_TO_STAR = 0.35
 """Prior width, in natural log, of one star's discrepancy about that of the field stars."""
 
 _FACTORS = np.geomspace(0.25, 8, 200)
+_ROUNDED = 0.02  # sigma: how far a prior may move when a report prints it
 
 
 class LogPosterior(Target):
@@ -230,7 +233,7 @@ def settled_posterior(
 ) -> tuple[LogPosterior, list[Optimum]]:
     """Return the posterior with its discrepancy estimated and frozen, and its modes."""
     settings = model.held_out(settings) if settings.hold_out else settings
-    posterior = LogPosterior(model, settings, nodes=nodes)
+    posterior = LogPosterior(model, _without_restated(model, settings, nodes), nodes=nodes)
     modes = find_modes(posterior)
     if settings.discrepancy is None:
         scaled = posterior.systematics.scaled(_discrepancy_factor(posterior, modes[0]))
@@ -239,16 +242,37 @@ def settled_posterior(
     return posterior, modes
 
 
+def _without_restated(model: StarModel, settings: Settings, nodes: Nodes | None) -> Settings:
+    """Leave out a user's priors that only restate ours, which so keep all their correlations."""
+    if not settings.priors:
+        return settings
+    usual = LogPosterior(model, replace(settings, priors={}), nodes=nodes).priors_as_tables()
+
+    def restates(own: Prior | Fixed, ours: Prior | Fixed) -> bool:
+        if isinstance(own, Fixed) or isinstance(ours, Fixed):
+            return own == ours
+        scores = np.array([-2.0, 0.0, 2.0])
+        return bool(np.abs(ours.score(own.value(scores)) - scores).max() < _ROUNDED)
+
+    kept = {
+        name: own
+        for name, own in settings.priors.items()
+        if not (name in usual and restates(own, prior_from_dict(usual[name])))
+    }
+    return replace(settings, priors=kept)
+
+
 def _discrepancy_factor(posterior: LogPosterior, optimum: Optimum) -> float:
     """Return the factor on the discrepancy that the residuals call for.
 
     It is the root mean square of the factor's posterior, with the star's parameters integrated out
     in the Laplace approximation (restricted maximum likelihood).
     """
-    contrasts, likelihood = optimum.contrasts(), posterior.likelihood
-    seen = contrasts[:, : len(likelihood.whiten)] @ likelihood.whiten
+    likelihood = posterior.likelihood
+    left, across = optimum.contrasts(len(likelihood.whiten))
+    seen = across @ likelihood.whiten
     share, axes = np.linalg.eigh(seen @ likelihood.sources["atmospheres"] @ seen.T)
-    squares = (axes.T @ contrasts @ optimum.residuals) ** 2
+    squares = (axes.T @ left) ** 2
     variance = 1 + np.outer(_FACTORS**2 - 1, share)
     deviance = (squares / variance + np.log(variance)).sum(axis=1)
     deviance += (np.log(_FACTORS) / STAR_TO_STAR) ** 2

@@ -29,7 +29,7 @@ less" is two standard deviations. Its large weight is 100 times the medium one.
 """
 
 KNOWN_DISTANCE = 0.1
-"""The fractional error below which a distance, with velocities, measures the projection factor."""
+"""The fractional error below which a distance measures the mass, or with velocities, p."""
 
 NAMED_KINDS = ("velocities", "diameters", "temperatures")
 """The kinds of observation that are public fields of ``Settings``. A new kind needs no field."""
@@ -170,18 +170,20 @@ class Settings:
     def uses_mass_prior(self) -> bool:
         if self.mass_prior is not None:
             return self.mass_prior
-        located = self.parallax is not None or bool(self._distance_errors)
+        located = self.parallax is not None or self._has_known_distance
         return "mass" in self.priors or (self.model == "calibrated" and not located)
 
     @property
-    def _distance_errors(self) -> list[float]:
-        return [term.distance_error for term in self.terms if term.distance_error is not None]
+    def _has_known_distance(self) -> bool:
+        errors = (term.distance_error for term in self.terms if term.distance_error is not None)
+        return any(error < KNOWN_DISTANCE for error in errors)
 
     @property
     def samples_mass(self) -> bool:
-        """Whether the mass is sampled in place of the radius, as a prior with walls needs."""
+        """Whether the mass is sampled in place of the radius, whose prior it then replaces."""
         own = self.priors.get("mass")
-        return own is not None and not (isinstance(own, Prior) and own.is_bell_shaped)
+        beside_radius = "radius" in self.priors and isinstance(own, Prior) and own.is_bell_shaped
+        return own is not None and not beside_radius
 
     @property
     def states_p_factor(self) -> bool:
@@ -198,7 +200,7 @@ class Settings:
     def measures_p_factor(self) -> bool:
         """Whether there are velocities, and a good parallax or as narrow a prior on distance."""
         known = KNOWN_DISTANCE * (self.parallax or 0) > (self.parallax_err or 0)
-        known |= any(error < KNOWN_DISTANCE for error in self._distance_errors)
+        known |= self._has_known_distance
         if isinstance(prior := self.priors.get("distance"), Prior):
             low, middle, high = prior.value(np.array([-1.0, 0.0, 1.0]))
             known |= bool(high - low < 2 * KNOWN_DISTANCE * middle)

@@ -119,6 +119,11 @@ class StarModel:
         """Return the settings, or the default ones, with this star out of their calibration."""
         settings = settings or Settings()
         calibration = settings.calibration_for(self.star.pulsator)
+        if settings.hold_out and calibration and calibration.is_reduced:
+            raise InputError(
+                "These settings hold the calibration as another run used it, and no star can be "
+                "taken out of that. Give the options afresh, or hold_out=False to repeat that run."
+            )
         if not (calibration and calibration.teacher(self.star.name, self.signature)):
             return settings
         return replace(settings, calibration=calibration.held_out(self.star.name, self.signature))

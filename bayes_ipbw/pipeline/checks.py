@@ -9,9 +9,9 @@ from scipy.special import chdtrc, ndtr
 
 from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.calibration import PaperBias
-from bayes_ipbw.model.parameters import for_star
 from bayes_ipbw.model.posterior import LogPosterior
-from bayes_ipbw.physics import harmonics
+from bayes_ipbw.model.terms.light_curves import COLOUR_OFFSET
+from bayes_ipbw.physics import harmonics, relations
 from bayes_ipbw.pipeline.limits import (
     Contrasts,
     FitStatistics,
@@ -26,8 +26,8 @@ from bayes_ipbw.sampling.diagnostics import ESS_GOAL, RHAT_LIMIT
 from bayes_ipbw.sampling.distributions import Prior
 from bayes_ipbw.sampling.emcee import Chains
 from bayes_ipbw.sampling.optimum import Optimum
-from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import NOTE, SEVERE, Notice, warn
+from bayes_ipbw.support.arrays import Array, robust_scatter
+from bayes_ipbw.support.messages import NOTE, SEVERE, Notice, idle, in_a_list, warn
 
 POOR_P_VALUE = 0.005
 POOR_DISCREPANCY = 2.0
@@ -41,6 +41,9 @@ WEAK_SIGNAL = 0.25
 
 PULL_SIGMA = 3.0, 5.0
 """In widths of the prior: a caution, and severe."""
+
+OVERSTATED = 5.0
+"""Times the scatter of the points."""
 
 PILED = 0.2
 """The share of draws within half a standard deviation of a wall. A half-normal has 24% there."""
@@ -78,6 +81,8 @@ def review(
         *check_pulls(posterior, modes[0]),
         *check_bounds(posterior, points),
         *check_observers(star),
+        *check_errors(posterior, found["distance"].median),
+        *check_priors_used(posterior),
         *check_plausible(found, star.pulsator),
         *model_notices(posterior, modes),
     ]
@@ -85,7 +90,7 @@ def review(
     return quality, graded(notices, statistics, shipped_limits(star.pulsator))
 
 
-def graded(notices: list[Notice], fit: FitStatistics, limits: Limits | None) -> list[Notice]:
+def graded(notices: list[Notice], fit: FitStatistics, limits: Limits) -> list[Notice]:
     """Add the limits' warnings, and give each warning the severity that the whole fit calls for.
 
     This is the only place where a warning's severity changes once it is raised.
@@ -96,11 +101,10 @@ def graded(notices: list[Notice], fit: FitStatistics, limits: Limits | None) -> 
     if abs(fit.reference_mag) >= _BRIGHTEST:
         # A near star is that bright in the infrared, and a differential band fails other checks.
         severity["differential-magnitudes"] = NOTE
-    if limits:
-        notices = [*notices, *check_likeness(fit, limits)]
-        grades = limits.severities(fit)  # A tension that clean stars often show is a note.
-        for name in grades.keys() & {"mass", "temperature"}:
-            severity[f"{name}-prior-tension"] = grades[name]
+    notices = [*notices, *check_likeness(fit, limits)]
+    grades = limits.severities(fit)  # A tension that clean stars often show is a note.
+    for name in grades.keys() & {"mass", "temperature"}:
+        severity[f"{name}-prior-tension"] = grades[name]
     if any(notice.code == "unusual-temperature" for notice in notices):
         # If the zero points are known to be unsound, the colours show that their mean is too.
         severity["observers-disagree"] = SEVERE
@@ -167,15 +171,17 @@ def check_grid(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
 
 
 def check_pulls(posterior: LogPosterior, optimum: Optimum) -> list[Notice]:
-    """Warn of parameters that the data drag far into the tail of their priors."""
-    space, model, settings = posterior.space, posterior.model, posterior.settings
-    pulls = {
-        own.label: float(optimum.scores[index])
-        for own in posterior.parameters
-        if own.label and (own.name in settings.priors or for_star(own.pull_warns, model, settings))
-        for index in space.indices(own.sampled_name)
-        if space.has_own_prior[index] and abs(optimum.scores[index]) > PULL_SIGMA[0]
-    }
+    """Warn of parameters that the data drag far into the tail of any prior, yours or ours."""
+    space, pulls = posterior.space, {}
+    for own in posterior.parameters:
+        prior = space.priors[own.sampled_name]
+        for at in space.indices(own.sampled_name) if own.label else ():
+            # To lie at a wall is no pull, and has a check of its own.
+            pull = optimum.scores[at]
+            if isinstance(prior, Prior):
+                pull = min(pull, prior.without_walls().score(optimum.point[[at]])[0], key=abs)
+            if abs(pull) > PULL_SIGMA[0]:
+                pulls[own.label] = float(pull)
     if not pulls:
         return []
     listed = " and ".join(f"{label} by {pull:+.1f} sigma" for label, pull in pulls.items())
@@ -229,6 +235,28 @@ def check_observers(star: Star) -> list[Notice]:
     finding = f"The observers disagree by {listed}, and their mean is taken for the truth."
     severe = max(apart.values()) > OBSERVERS_APART[1]
     return [warn("observers-disagree", finding, severe=severe)]
+
+
+def check_errors(posterior: LogPosterior, distance: float) -> list[Notice]:
+    """Warn of data whose errors are so large that they count for next to nothing."""
+    star, error, idle_data = posterior.model.star, posterior.settings.parallax_err, []
+    for band, curve in star.curves.items() if star.points else ():
+        assert star.points is not None
+        phase, mag, err, _ = star.points.in_band(band)
+        stated = float(np.median(np.nan_to_num(err)))
+        if stated > max(OVERSTATED * robust_scatter(mag - curve(phase)), curve.amplitude / 4):
+            idle_data.append(f"the {band} points ({stated:.2g} mag, far above their scatter)")
+    if error and error > relations.parallax(np.log10(distance)):
+        idle_data.append(f"the parallax ({error:g} mas)")
+    finding = f"The errors of {in_a_list(idle_data)} leave those data next to no weight."
+    return [warn("errors-too-large", finding)] if idle_data else []
+
+
+def check_priors_used(posterior: LogPosterior) -> list[Notice]:
+    """Own up to a user's prior on something that this fit does not have."""
+    had = {*posterior.priors_in_words(), *[COLOUR_OFFSET.name] * bool(posterior.model.colours)}
+    why = "this fit has no such parameter"
+    return idle(*((f"The prior on {n}", n not in had, why) for n in posterior.settings.priors))
 
 
 def check_distance(distance: float) -> list[Notice]:

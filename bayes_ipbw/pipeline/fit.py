@@ -9,6 +9,7 @@ from bayes_ipbw.model.posterior import LogPosterior, settled_posterior
 from bayes_ipbw.model.settings import Settings
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.terms.modulated import Nodes
+from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.quantities import MODULUS, OVER_P, RESULTS, distance_quantities
 from bayes_ipbw.pipeline import checks, laplace
 from bayes_ipbw.pipeline.checks import review
@@ -17,7 +18,7 @@ from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.draws import Draws, Method, draw
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice, Verdict, distinct
+from bayes_ipbw.support.messages import Notice, Verdict, distinct, warn
 
 REPEATS_WIDTH, REPEATS_SHIFT = 0.85, 0.5
 """A posterior only repeats its prior if it is this wide and this close, in the prior's sigmas."""
@@ -168,8 +169,29 @@ class Fit:
         tension = [
             *laplace.check_tension("mass", self.mass_prior),
             *laplace.check_tension("temperature", self.temperature_prior),
+            *self._check_parallax(),
         ]
         return review(self.posterior, self.modes, points, self.marginals, tension)
+
+    def _check_parallax(self) -> list[Notice]:
+        """Hold a parallax against the distance that the photometry gives by default."""
+        settings = self.settings
+        if settings.parallax is None or settings.parallax_err is None:
+            return []
+        alone = replace(settings.without_further_data(), mass_prior=None)
+        distance, error = self.refitted(alone).estimates["distance"]
+        expected = float(relations.parallax(np.log10(distance)))
+        sigma = abs(settings.parallax - expected) / np.hypot(
+            settings.parallax_err, expected * error
+        )
+        finding = (
+            f"The photometry alone gives {distance:.0f} ± {distance * error:.0f} pc, which is "
+            f"{sigma:.1f} sigma from the parallax."
+        )
+        severe = bool(sigma > checks.PULL_SIGMA[1])
+        return [warn("parallax-tension", finding, severe=severe)] * bool(
+            sigma > laplace.TENSION_LIMIT
+        )
 
     @property
     def quality(self) -> FitQuality:

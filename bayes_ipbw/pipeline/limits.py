@@ -4,7 +4,7 @@ A fit gives residual statistics, which are near 0 if it is sound and which fault
 The limits of a class, learned from its clean stars, say how large each may be.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from bayes_ipbw.model.posterior import LogPosterior
 from bayes_ipbw.model.star_model import StarModel
 from bayes_ipbw.model.terms.relations import MassPrior, TemperaturePrior
 from bayes_ipbw.physics import harmonics
-from bayes_ipbw.pulsators import Pulsator
+from bayes_ipbw.pulsators import DEFAULT, Pulsator
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.support.arrays import Array
 from bayes_ipbw.support.messages import CAUTION, NOTE, SEVERE, Notice, warn
@@ -42,9 +42,9 @@ class Contrasts:
     """The residuals that no parameter can absorb, and what a systematic would do to them."""
 
     def __init__(self, posterior: LogPosterior, optimum: Optimum) -> None:
-        contrasts, likelihood = optimum.contrasts(), posterior.likelihood
-        self._left = contrasts @ optimum.residuals
-        self._seen = contrasts[:, : len(likelihood.whiten)] @ likelihood.whiten @ likelihood.loading
+        likelihood = posterior.likelihood
+        self._left, across = optimum.contrasts(len(likelihood.whiten))
+        self._seen = across @ likelihood.whiten @ likelihood.loading
         self._bands = posterior.model.star.bands
 
     def fitted(self, vector: Array) -> tuple[float, float]:
@@ -159,8 +159,8 @@ class Limits:
     """
 
     stars: int
-    amplitude: AmplitudeRelation
-    minimum: float
+    amplitude: AmplitudeRelation | None
+    minimum: float | None
     centre: list[float]
     covariance: list[list[float]]
     blends: dict[str, list[float]]
@@ -169,10 +169,10 @@ class Limits:
     def signed(self, fit: FitStatistics) -> dict[str, float]:
         """Return every statistic that the fit has, in σ."""
         found = dict(fit.scores)
-        if fit.features is not None:
+        if self.amplitude and fit.features is not None:
             excess, error = self.amplitude.excess(fit.features)
             found["amplitude"] = excess / error
-        if fit.minimum:
+        if self.minimum and fit.minimum:
             log_teff, error = fit.minimum
             found["minimum"] = (log_teff - self.minimum) / float(np.hypot(error, MINIMUM_SCATTER))
         return found
@@ -198,12 +198,12 @@ class Limits:
         }
 
 
-def shipped_limits(pulsator: Pulsator) -> Limits | None:
-    """Return the limits of a class, if it has any."""
-    if (stored := stored_limits(pulsator)) is None:
-        return None
-    fields: dict[str, Any] = stored | {"amplitude": shipped_relation(pulsator)}
-    return Limits(**fields)
+def shipped_limits(pulsator: Pulsator) -> Limits:
+    """Return the limits of a class. One that has none borrows those that are in σ of any fit."""
+    fields: dict[str, Any] = stored_limits(pulsator) or stored_limits(DEFAULT) or {}
+    fields = fields | {"amplitude": shipped_relation(pulsator)}
+    limits = Limits(**fields)
+    return limits if limits.amplitude else replace(limits, minimum=None)
 
 
 def check_likeness(fit: FitStatistics, limits: Limits) -> list[Notice]:
@@ -224,7 +224,7 @@ def check_likeness(fit: FitStatistics, limits: Limits) -> list[Notice]:
         colour = "blue" if sigma > 0 else "red"
         finding = f"At minimum light the star is {abs(sigma):.1f} sigma too {colour} for its class."
         notices.append(warn("minimum-colour", finding, severe=beyond["minimum"]))
-    if "amplitude" in beyond and fit.features is not None:
+    if "amplitude" in beyond and limits.amplitude and fit.features is not None:
         ratio = np.exp(limits.amplitude.excess(fit.features)[0])
         finding = (
             f"The amplitude is {ratio:.2f} times what the period and the curve's shape call for."

@@ -37,10 +37,10 @@ from bayes_ipbw.results.run_format import list_options
 from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.emcee import ENSEMBLES, WALKERS, Chains
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import distinct
+from bayes_ipbw.support.messages import InputError, distinct
 from bayes_ipbw.support.threads import single_threaded
 
-_CLASSIC_OPTIONS = (
+CLASSIC_OPTIONS = (
     *("free_colours", "alpha", "r_v", "grid", "p_factor", "template_file"),
     *("surface_brightness", "exclude_phases"),
 )
@@ -122,6 +122,11 @@ def summarise(fit: Fit) -> tuple[PosteriorSummary, Run]:
 @single_threaded()
 def run_classic(star: Star, settings: Settings) -> ClassicSummary:
     """Return the four least-squares fits."""
+    if len(star.curves) < 2:
+        raise InputError(
+            f"A-D need two bands that cover the cycle, and only {star.reference_band} does. Add "
+            "another, or use `fit`, which takes sparse bands too."
+        )
     model = build_star_model(star, settings)
     solutions, notices = solve_classic(model, settings)
     listed = list_options(replace(settings, model="paper"), star.pulsator).listed
@@ -140,7 +145,7 @@ def run_classic(star: Star, settings: Settings) -> ClassicSummary:
         used=ingredients(star, settings.as_paper_model(), None),
         star=star_summary(star),
         classic=solutions,
-        settings=Options({name: listed[name] for name in _CLASSIC_OPTIONS if name in listed}),
+        settings=Options({name: listed[name] for name in CLASSIC_OPTIONS if name in listed}),
         rests_on=rests_on(star.pulsator, replace(settings.as_paper_model(), priors={})),
         warnings=distinct([*star.notices, *model.notices, *notices]),
     )

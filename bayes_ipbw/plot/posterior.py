@@ -173,8 +173,10 @@ def _coefficient_draws(result: Any) -> dict[str, Array]:
     """Return the draws by their labels. Those of log T are in thousandths of a dex."""
     leading = *coefficient_names("teff_series", 2), *coefficient_names("vp_series", 4)
     found = {name: result.columns[name] for name in (*MAIN[:3], *leading) if name in result.columns}
+    marks = {name: wording.mark(own) for name, own in result.record.posterior.items()}
     return {
-        tex_label(name).replace("(dex)", "(mdex)"): draws * (1000 if "teff" in name else 1)
+        tex_label(name).replace("(dex)", "(mdex)") + marks.get(name, ""): draws
+        * (1000 if "teff" in name else 1)
         for name, draws in found.items()
         if draws.std() > 0
     }

@@ -72,10 +72,12 @@ def by_class(stars: list[Candidate]) -> dict[str, list[Candidate]]:
 
 
 def shared_sources(stars: list[Candidate]) -> tuple[str, ...]:
-    """Return the errors that the stars share: [Fe/H] too, if each class was given one value."""
+    """Return the errors that the stars share: [Fe/H] or a parallax too, if all have one value."""
     fehs = [{s.record.feh for s in own} for own in by_class(stars).values()]
     one = all(s.record.feh_given for s in stars) and all(len(values) == 1 for values in fehs)
-    return SHARED_SOURCES + ("metallicity",) * one
+    parallaxes = {star.record.parallax for star in stars}
+    repeated = len(parallaxes) == 1 and None not in parallaxes
+    return SHARED_SOURCES + ("metallicity",) * one + ("parallax",) * repeated
 
 
 class Mixture:

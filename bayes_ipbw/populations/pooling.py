@@ -110,14 +110,17 @@ def _why_not(star: StarRecord, quantity: str) -> str:
     return f"It has no {quantity}, but {', '.join(star.quantities)}."
 
 
+def calibrators_notice(stars: list[StarRecord]) -> list[Notice]:
+    count = sum(any(notice.code == "calibrator" for notice in star.warnings) for star in stars)
+    finding = f"{count} of the {len(stars)} stars are calibrators, which the model has seen."
+    return [warn("calibrator", finding)] if count else []
+
+
 def _doubts(stars: list[StarRecord], quantity: str) -> list[Notice]:
-    notices = []
+    notices = calibrators_notice(stars)
     if count := sum(star.quantities[quantity].prior_dominated for star in stars):
         finding = f"A prior sets {quantity} in {count} of the {len(stars)} stars."
         notices.append(warn("pooled-prior", finding))
-    if count := sum(any(n.code == "calibrator" for n in star.warnings) for star in stars):
-        finding = f"{count} of the {len(stars)} stars are calibrators, which the model has seen."
-        notices.append(warn("calibrator", finding))
     if len(kinds := sorted({star.type for star in stars})) > 1:
         notices.append(warn("classes-pooled", f"The stars are of the classes {', '.join(kinds)}."))
     return notices

@@ -5,6 +5,7 @@ mass takes part: the distance and the angular radius give R, and the pulsation e
 Errors that all stars share, the distance's among them, are kept apart from each star's.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -27,7 +28,8 @@ from bayes_ipbw.populations.distance import (
     find_bodies,
     shared_sources,
 )
-from bayes_ipbw.populations.pooling import pooled
+from bayes_ipbw.populations.pooling import calibrators_notice, pooled
+from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import (
     ClassDistance,
     ClassMasses,
@@ -38,7 +40,7 @@ from bayes_ipbw.results.many_stars import (
 from bayes_ipbw.results.one_star import Estimate, Interval
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import Array, number_within, robust_scatter
-from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.support.messages import CAUTION, InputError, Notice, Verdict, warn
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import skipped_notice
 from bayes_ipbw.survey.records import STELLAR, AtDistance
@@ -123,6 +125,7 @@ def summarise(
         used=all_ingredients(star.record.used for star in main.stars),
         warnings=(
             *skipped_notice(skipped),
+            *_caveats(main, shared),
             *_check_depth(main),
             *_check_given(main.distance, given),
             *_paper_bias(groups),
@@ -137,16 +140,28 @@ def _member_rows(
 ) -> tuple[dict[str, Member], dict[str, ClassMasses]]:
     """Return each star's row by its name, and the masses of each class.
 
-    The likely members of the first body are placed at ``distance``. The other bodies are clumps.
+    The likely members of the first body are placed at ``distance``; the other bodies are clumps.
+    But a light star looks far. So any other star is placed there too, if it may be a member.
     """
     rows = {row.name: row for clump, body in enumerate(bodies) for row in _rows(body, clump)}
     masses = {}
-    for kind, stars in by_class(bodies[0].stars).items():
+    for kind, stars in by_class([star for body in bodies for star in body.stars]).items():
         pairs = [(rows[s.record.name], s.record.at_distance) for s in stars if s.record.at_distance]
-        if likely := [(row, star) for row, star in pairs if row.membership >= LIKELY]:
-            members, masses[kind] = _at_one_distance(likely, distance, shared)
+        placed = [
+            pair for pair in pairs if pair[0].membership >= LIKELY or _may_belong(*pair, distance)
+        ]
+        if placed:
+            members, masses[kind] = _at_one_distance(placed, distance, shared)
             rows |= {member.name: member for member in members}
     return rows, masses
+
+
+def _may_belong(row: Member, star: AtDistance, distance: Estimate) -> bool:
+    """Tell whether the pulsation alone allows this distance, at a mass that the class can have."""
+    away = np.log(distance.median) - star.distance
+    lightest, heaviest = pulsator_of(row.type, row.period).plausible_mass
+    mass = np.exp(star.logs[_MASS] + star.slopes[_MASS] * away)
+    return bool(abs(away) < DISAGREEMENT * star.error and lightest < mass < heaviest)
 
 
 def _rows(body: Body, clump: int) -> Iterator[Member]:
@@ -198,6 +213,27 @@ def _at_one_distance(
     )
 
 
+def _caveats(body: Body, shared: tuple[str, ...]) -> list[Notice]:
+    """Pass on what is doubtful of the likely members."""
+    stars = [
+        s.record for s, chance in zip(body.stars, body.membership, strict=True) if chance >= LIKELY
+    ]
+    notices = calibrators_notice(stars)
+    if "parallax" in shared:
+        finding = "Every star was given the same distance, so the result mostly repeats that."
+        notices.append(warn("distance-repeated", finding))
+    if doubts := [reasons for star in stars if (reasons := Verdict.of(star.warnings).reasons)]:
+        commonest = Counter(code for reasons in doubts for code in reasons).most_common(3)
+        causes = ", ".join(f"{code} ({count})" for code, count in commonest)
+        notice = warn(
+            "members-doubted", f"{len(doubts)} of the {len(stars)} members need caution: {causes}."
+        )
+        notices.append(
+            replace(notice, severity=CAUTION) if 2 * len(doubts) > len(stars) else notice
+        )
+    return notices
+
+
 def _check_depth(body: Body) -> list[Notice]:
     depth = np.median(body.depth)
     if np.mean(body.membership >= LIKELY) < 0.6 or depth > 2 * DEPTH_PRIOR:
@@ -221,7 +257,8 @@ def _check_given(own: Interval, given: Estimate | None) -> list[Notice]:
         "masses will be unusual."
     )
     far = abs(given.median - own.median) > DISAGREEMENT * error
-    return [warn("distance-disagrees", finding)] if far else []
+    severe = abs(np.log(given.median / own.median)) > np.log(1.5)
+    return [warn("distance-disagrees", finding, severe=severe)] if far else []
 
 
 def _paper_bias(classes: dict[str, list[Candidate]]) -> list[Notice]:
@@ -257,7 +294,7 @@ def _clump_notice(clump: Clump) -> Notice:
     names = ", ".join(clump.stars[:8]) + ", …" * (len(clump.stars) > 8)
     finding = (
         f"{len(clump.stars)} stars seem to lie together at {clump.distance.median:.0f} pc, and are "
-        f"left out of the distance and of the spread of mass: {names}. They may be another system, "
+        f"left out of the distance: {names}. They may be another system, "
         "share a fault such as a blend or a wrong class, or be members of another mass, since a "
         "light star looks far."
     )

@@ -89,6 +89,8 @@ def cepheid(
         },
         "mix_amplitude_err": _AMPLITUDE_ERR,
         "p_factor": (1.26, 0.10),  # Their mean has ± 0.07, and stars spread by as much.
+        "unseen": "Photometry cannot confirm the class: a type II Cepheid, or one of the other "
+        "mode, would lie at another distance by 25% or much more.",
         "p_factor_source": Source("Trahin et al. (2021)", ("gaia",)),
         "mass_source": Source("the period-radius relation of Trahin et al. (2021)", ("gaia",)),
         # No light curve tells where in the strip a Cepheid lies, as an RRab star's does.

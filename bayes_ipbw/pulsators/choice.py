@@ -64,6 +64,11 @@ def _meaning(label: str) -> Classes | str | None:
     return tuple(kind for kind in CLASSES.values() if kind in kinds) or refusal
 
 
+def with_mode(mode: str) -> str:
+    """Return the label that a bare mode, such as 1O, stands for: only Cepheids are listed so."""
+    return f"DCEP {mode}"
+
+
 def names_a_type(cell: str | None) -> bool:
     """Tell whether a list's cell names a kind of variable star, covered or not."""
     return cell is not None and _meaning(cell) is not None

@@ -224,6 +224,7 @@ class Pulsator:
     p_factor_source: Source = Source("Sódor et al. (2009)")
     mass_source: Source = Source("evolutionary models")
     lowest_logg: float = float("-inf")
+    unseen: str = ""  # what its photometry cannot reveal, as a sentence to stand beside the verdict
     trends: Trends | None = None
     luminosity_slope: float = 0.0
     expected_scales: Mapping[str, float] = field(default_factory=dict)

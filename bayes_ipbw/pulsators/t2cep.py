@@ -41,6 +41,7 @@ T2CEP = cepheid(
     strip_width=0.025,
     mass_scatter=0.08,
     p_factor=(1.33, 0.10),  # Their mean has ± 0.06, and is of BL Her stars alone.
+    unseen="Photometry cannot confirm the class: a classical Cepheid would be over twice as far.",
     p_factor_source=Source("Wielgórski et al. (2024)", ("gaia",)),
     mass_source=Source("the period-radius relation of Groenewegen & Jurkovic (2017)", ("lmc",)),
     typical_feh=(-1.0, 0.8),

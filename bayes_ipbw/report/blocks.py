@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from bayes_ipbw.plot.style import FRAMES, Margins
-from bayes_ipbw.results.one_star import Summary
+from bayes_ipbw.pulsators import pulsator_of
+from bayes_ipbw.results.one_star import PosteriorSummary, Summary
 
 REPORT = "report.html"
 METHODS, TEX, BIBTEX, CURVES = "methods.tex", "table.tex", "references.bib", "curves.ecsv"
@@ -85,6 +86,12 @@ class Page:
     sections: Sequence[Section]
     digest: Sequence[Block] = ()
     files: Mapping[str, Callable[[], str]] = field(default_factory=dict)
+
+    @property
+    def unseen(self) -> str:
+        """What stands beside a star's verdict: a fault that no check could have found."""
+        star = self.summary.star if isinstance(self.summary, PosteriorSummary) else None
+        return pulsator_of(star.type).unseen if star else ""
 
     def blocks(self, verbose: bool) -> Sequence[Block]:
         """Return what a terminal or a notebook shows."""

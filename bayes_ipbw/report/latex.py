@@ -40,6 +40,7 @@ def escaped(text: str) -> str:
 def prose(text: str) -> str:
     """Return our own words, with their symbols set as such."""
     text = re.sub(r"\b([RML])\\_sun\b", r"$\1_\\odot$", escaped(text))
+    text = text.replace(r"M\_V", "$M_V$").replace(r"R\_0", "$R_0$")
     return text.replace(r"T\_eff", r"$T_\mathrm{eff}$").replace("A-D", "A--D")
 
 
@@ -80,5 +81,6 @@ def table(found: Table, caption: str) -> str:
     """Return a table of a page. Its first column is text, and ``wordy`` ones are left out."""
     kept = [column for column in range(len(found.header)) if column not in found.wordy]
     header = [prose(found.header[at]).replace(" (", r"\\(") for at in kept]
-    rows = [[escaped(row[0]), *(numbers(row[at]) for at in kept[1:])] for row in found.rows]
+    first = prose if found.header[0] == "quantity" else escaped
+    rows = [[first(row[0]), *(numbers(row[at]) for at in kept[1:])] for row in found.rows]
     return floats([rf"\shortstack{{{cell}}}" for cell in header], rows, caption)

@@ -16,6 +16,7 @@ from bayes_ipbw.report.blocks import BIBTEX, METHODS, TEX, Block, Page, Section,
 from bayes_ipbw.report.latex import escaped, prose
 from bayes_ipbw.results import wording
 from bayes_ipbw.results.one_star import FitSummary, PosteriorSummary, Summary
+from bayes_ipbw.sampling.from_scipy import prior_from_dict
 from bayes_ipbw.support.messages import in_a_list, warning_table
 
 _STATED_PRIORS = {
@@ -72,6 +73,31 @@ def _words(summary: Summary, kind: str) -> list[str]:
     return [word.partition(" ")[2] for word in summary.used if word.startswith(f"{kind} ")]
 
 
+def _is_calibrated(summary: Summary) -> bool:
+    """An older summary does not say what it rests on; an older validation was calibrated."""
+    if summary.rests_on:
+        return "calibration" in summary.rests_on
+    return getattr(summary, "model", "calibrated") == "calibrated"
+
+
+def _priors(summary: Summary) -> Iterator[str]:
+    """Yield the main priors of one star, or those that a user gave for many."""
+    options = getattr(summary, "settings", None)
+    own = options.listed.get("priors", {}) if options else {}
+    if not isinstance(summary, PosteriorSummary):
+        stated = {name: str(prior_from_dict(table)) for name, table in own.items()}
+    else:  # An older run has the learned prior on T_eff under its second name alone.
+        stated = summary.priors | {
+            "teff": summary.priors.get("temperature", summary.priors["teff"])
+        }
+    named = _STATED_PRIORS | {name: name for name in own if name not in _STATED_PRIORS}
+    if priors := [f"on {label}, {stated[n]}" for n, label in named.items() if n in stated]:
+        opening = "The main priors were" if stated.keys() - own.keys() else "We set the priors"
+        yield prose(f"{opening}: {'; '.join(priors)}.")
+    if options and options.listed.get("hold_out"):
+        yield "No star was fitted with a calibration that had seen it."
+
+
 def data_fitted(summary: Summary) -> str:
     """Name all the data that a result was fitted to."""
     labels = summary.star.labels if isinstance(summary, PosteriorSummary) else {}
@@ -97,7 +123,7 @@ def _methods(summary: Summary, subject: str, analysis: str) -> Iterator[str]:
         rf"{escaped(data_fitted(summary))}, with bayes-ipbw \cite{{bayes-ipbw}}, which is built on "
         r"the inverse photometric Baade-Wesselink method \cite{Sodor2009}."
     )
-    if "calibration" in summary.rests_on:
+    if _is_calibrated(summary):
         yield "The model is that method's, with corrections learned from stars of known distance."
     else:
         yield "The model has that method's physics, with no calibration."
@@ -106,11 +132,8 @@ def _methods(summary: Summary, subject: str, analysis: str) -> Iterator[str]:
         yield f"It draws on published work for {in_a_list(adopted)}."
     if samplers := _words(summary, "sampler"):
         yield "The errors of the model atmospheres enter the likelihood as Gaussian processes."
+    yield from _priors(summary)
     if isinstance(summary, PosteriorSummary):
-        stated, own = summary.priors, summary.settings.listed["priors"]
-        named = _STATED_PRIORS | {name: name for name in own if name not in _STATED_PRIORS}
-        priors = [f"on {label}, {stated[name]}" for name, label in named.items() if name in stated]
-        yield prose(f"The main priors were: {'; '.join(priors)}.")
         found = summary.diagnostics
         yield (
             rf"We sampled the posterior with emcee \cite{{ForemanMackey2013}}: {found.walkers} "
@@ -129,6 +152,8 @@ def _methods(summary: Summary, subject: str, analysis: str) -> Iterator[str]:
             else "Each posterior was taken as Gaussian."
         )
     yield prose(analysis)
+    if not summary.used:
+        yield "% The stored run does not record all that it used. Run it again for every citation."
     if summary.rests_on:
         yield prose(_impersonal(in_a_sentence(summary.rests_on)))
     for notice in (n for n in summary.warnings if not n.is_note or n.code == "calibrator"):
@@ -142,9 +167,7 @@ def _impersonal(sentence: str) -> str:
 
 def caption(summary: Summary, opening: str, marks: Sequence[str] = ()) -> str:
     """Return a table's caption: its ``opening``, the data, the marks, and any doubt."""
-    model = (
-        "the calibrated model" if "calibration" in summary.rests_on else "the uncalibrated model"
-    )
+    model = "the calibrated model" if _is_calibrated(summary) else "the uncalibrated model"
     said = [opening, escaped(f"The fits use {data_fitted(summary)}, under {model}.")]
     said += [prose(f"{mark}{wording.MARKS[mark].capitalize()}.") for mark in marks]
     if summary.rests_on:

@@ -43,7 +43,8 @@ def page_text(page: Page, verbose: bool = False) -> str:
     """Return a page's verdict, its title and its short or long answer."""
     parts = [f"{printable(page.title)}\n{textwrap.fill(printable(page.subtitle), WIDTH)}"]
     if verdict := page.summary.verdict:
-        parts[0] = f"{_wrapped(f'Verdict: {verdict}')}\n{parts[0]}"
+        judged = f"Verdict: {verdict}" + f". {page.unseen}" * bool(page.unseen)
+        parts[0] = f"{_wrapped(judged)}\n{parts[0]}"
     for block in page.blocks(verbose):
         if isinstance(block, Table):
             parts.append(table_text(block))

@@ -98,8 +98,9 @@ def decode(source: Path | bytes) -> tuple[dict[str, Any], Groups]:
     where = source if isinstance(source, Path) else NAME
     if isinstance(source, Path) and not source.is_file():
         raise InputError(f"{source} does not exist. Give a run's folder, or the {NAME} in it.")
+    content = source.read_bytes() if isinstance(source, Path) else source  # HDF5 would lock a file.
     try:
-        with h5netcdf.File(source if isinstance(source, Path) else io.BytesIO(source)) as file:
+        with h5netcdf.File(io.BytesIO(content)) as file:
             version = file.attrs.get("format")
             files.check_format(int(version) if version is not None else None, FORMAT, where)
             groups = {title: _read_arrays(group) for title, group in file.groups.items()}

@@ -104,8 +104,10 @@ def _is_named(family: Any, name: str) -> bool:
 def _from_scipy(frozen: Any) -> Prior:
     """Return one of our own priors if it is the same distribution: those are quicker."""
     family = getattr(frozen, "dist", frozen)
-    if isinstance(family, stats.rv_discrete):
-        raise InputError("it must be a continuous distribution")
+    if isinstance(family, stats.rv_discrete) or not {"ppf", "icdf"} & {*dir(frozen)}:
+        raise InputError("it must be a continuous distribution of one number")
+    if type(frozen).__name__ in ("Normal", "StandardNormal") and not np.ndim(frozen.mean()):
+        return Normal(frozen.mean(), frozen.standard_deviation())
     if not _is_named(family, name := getattr(family, "name", "")):
         values = (getattr(frozen, "ppf", None) or frozen.icdf)(_SHARES)
         return ScipyPrior(_QUANTILES, (("values", tuple(map(float, values))),))

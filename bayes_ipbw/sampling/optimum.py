@@ -38,9 +38,15 @@ class Optimum:
     def point_covariance(self) -> Array:
         return self.covariance * np.outer(self.slopes, self.slopes)
 
-    def contrasts(self) -> Array:
-        """Return the rows that project the residuals on what no parameter can absorb."""
-        return np.linalg.qr(self.jacobian, mode="complete")[0][:, len(self.point) :].T
+    def contrasts(self, kept: int) -> tuple[Array, Array]:
+        """Return the residuals that no parameter can absorb, and how the first ``kept`` enter them.
+
+        The other rows are first reduced to a few that say the same, however many they are.
+        """
+        rows = np.column_stack([self.jacobian, self.residuals])
+        rows = np.vstack([rows[:kept], np.linalg.qr(rows[kept:], mode="r")])
+        across = np.linalg.qr(rows[:, :-1], mode="complete")[0][:, len(self.point) :].T
+        return across @ rows[:, -1], across[:, :kept]
 
 
 def expand(target: Target, scores: Array) -> tuple[Array, Array, Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_ipbw.model.options import resolve
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.pulsators import Pulsator, pulsator_of
+from bayes_ipbw.sampling.distributions import Fixed
 from bayes_ipbw.simulation.model_star import Design, ModelStar
 from bayes_ipbw.support import files
 from bayes_ipbw.support.arrays import Array, as_words, number_within
@@ -120,6 +121,9 @@ def simulate(
     settings = resolve(None, options)
     seed = secrets.randbits(32) if settings.seed is None else settings.seed
     rng = np.random.default_rng(seed)
+    if mass is None and radius is None and (prior := settings.priors.get("mass")):
+        score = rng.standard_normal(1) * scatter
+        mass = prior.value if isinstance(prior, Fixed) else prior.value(score)[0]
     design = _design(type, period, distance, teff, radius, mass, feh, ebv, amplitude)
     if not design.pulsator.is_calibrated and settings.calibration is None:
         settings = replace(settings, model="paper")

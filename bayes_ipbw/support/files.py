@@ -146,8 +146,8 @@ def claim(folder: PathLike) -> Iterator[None]:
                     stack.callback(_remove, place)
             with tempfile.TemporaryFile(dir=path, buffering=0) as probe:
                 probe.write(b"room")
-            # A file system without locks, as some clusters have, is no reason to refuse.
-            with suppress(NotImplementedError):
+                can_lock = _can_lock(probe)
+            if can_lock:  # Some clusters' file systems cannot, which is no reason to refuse.
                 stack.enter_context(lock)
         except Timeout as error:
             raise InputError(
@@ -159,6 +159,19 @@ def claim(folder: PathLike) -> Iterator[None]:
             ) from error
         stack.callback(_remove, path / LOCK)
         yield
+
+
+def _can_lock(file: Any) -> bool:
+    """Where this fails, filelock would leave a marker that only the same host can clear."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:  # Windows has locks of its own.
+        return True
+    except OSError:
+        return False
+    return True
 
 
 def _remove(path: Path) -> None:

@@ -75,6 +75,13 @@ def warn(code: str, finding: str, *, severe: bool = False) -> Notice:
     return Notice(code, f"{finding} {row.advice}".rstrip(), SEVERE if severe else row.severity)
 
 
+def idle(*options: tuple[str, object, str]) -> list[Notice]:
+    """Return a note on each option that had no effect, from its name, whether so, and why."""
+    return [
+        warn("option-unused", f"{name} had no effect: {why}.") for name, so, why in options if so
+    ]
+
+
 @dataclass(frozen=True)
 class Verdict:
     """Whether a result may be quoted.

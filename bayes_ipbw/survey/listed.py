@@ -31,7 +31,7 @@ from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.model.options import resolve
 from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.terms.velocities import Velocities
-from bayes_ipbw.pulsators import DEFAULT, names_a_type
+from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.results.run_format import encode_settings
 from bayes_ipbw.support.messages import InputError, Notice, warn
 from bayes_ipbw.survey.workers import attempt
@@ -71,15 +71,18 @@ class Choices:
         if entry.ra is not None:
             reading = replace(reading, ra=entry.ra, dec=entry.dec)
         cells = {name: getattr(entry, name) for name in KNOWN_OPTIONS if name != "type"}
-        label = entry.extra.get("type", "")
-        known = StarInputs(**cells, type=label if names_a_type(label) else None)
+        known = StarInputs(**cells, type=entry.extra.get("type") or None)
         known = known.filled_from(self.known)
         if entry.extra.get(f"{GAIA_SERIES}_g") and known.period and not tables:
             curves = gaia_curves(entry.extra, known.period)
             source = series_source(entry.name, curves, reading, "Gaia's table")
         else:
             source = load_source(list(tables or entry.sources), reading)
-        source = replace(source, notices=entry.notices)
+        # One star is none the worse for a row that was skipped.
+        listed = (notice for notice in entry.notices if notice.code != "row-skipped")
+        source = replace(source, notices=(*source.notices, *listed))
+        if entry.means:
+            return with_means(source, read_means(entry.means, reading), alone=True), known
         return with_means(source, self.means, alone=False) if self.means else source, known
 
     def star(self, entry: StarEntry) -> Star:
@@ -146,6 +149,11 @@ class ReferenceDistance:
         return cls(1000 / entry.distance, 1000 * fraction / entry.distance, False)
 
 
+def list_notices(entries: Sequence[StarEntry]) -> list[Notice]:
+    """Return the warnings about lists themselves."""
+    return list(dict.fromkeys(notice for entry in entries for notice in entry.notices))
+
+
 def skipped_notice(skipped: dict[str, str]) -> list[Notice]:
     """Warn that some of the listed stars had no part in a result."""
     names = ", ".join(list(skipped)[:8]) + ", ..." * (len(skipped) > 8)
@@ -202,6 +210,8 @@ class Plan:
             truth = ReferenceDistance.of(entry)
             own |= {"parallax": truth.parallax, "parallax_err": truth.error}
         fingerprint = _fingerprint(source, asdict(known), own, self._settings_hash)
+        if doubts := [notice.code for notice in source.notices if not notice.is_note]:
+            fingerprint = _digest([fingerprint, doubts])  # They go when the list is mended.
         points = source.data if isinstance(source.data, Photometry) else None
         if measured := listed_velocities(entry, points):
             own["velocities"] = measured

@@ -41,13 +41,14 @@ class AtDistance:
     """A star without the prior on mass, once its distance is known. All are natural logarithms.
 
     At ``distance`` the ``STELLAR`` quantities are ``logs``, and they change with it by ``slopes``.
-    ``budget`` holds the errors that remain, by source.
+    ``budget`` holds the errors that remain, by source, and ``error`` is that of ``distance``.
     """
 
     distance: float
     logs: list[float]
     slopes: list[float]
     budget: dict[str, list[float]]
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ class StarRecord:
         the data measure it.
     rests_on, used
         As in a summary.
+    parallax
+        The one that was fitted, in mas.
     """
 
     name: str
@@ -109,6 +112,7 @@ class StarRecord:
     quantities: dict[str, Measured] = field(default_factory=dict)
     rests_on: tuple[str, ...] = ()
     used: tuple[str, ...] = ()
+    parallax: float | None = None
 
 
 def star_record(fit: Fit, warnings: tuple[Notice, ...]) -> StarRecord:
@@ -146,6 +150,7 @@ def _record(
         log_distance=likelihood,
         at_distance=_at_distance(fit),
         warnings=warnings,
+        parallax=fit.settings.parallax,
         quantities=dict(_quantities(fit, marginals)),
         rests_on=rests_on(star.pulsator, fit.settings),
         used=ingredients(
@@ -216,4 +221,5 @@ def _at_distance(fit: Fit) -> AtDistance | None:
         np.log([found[name][0] for name in STELLAR]).tolist(),
         list(slopes.values()),
         {source: [round(part.get(source, 0.0), 5) for part in parts] for source in sources},
+        round(float(np.sqrt(along @ pull)), 5),
     )

@@ -46,7 +46,7 @@ EARLIER = "earlier"
 """Results are set aside in earlier.1, earlier.2, ...: no star's folder has a dot."""
 
 _COMPARED = 16  # stars whose data tell one list from another
-_SHARD_NAMES = "[0-9]*.json.gz"
+_SHARD_NAMES = "[0-9]" * 7 + ".json.gz"  # Programs that sync files leave copies by other names.
 _SUMMED = (SUMMARY, netcdf.NAME)
 
 
@@ -207,15 +207,21 @@ def star_records(
 def usable_records(
     folder: files.PathLike, with_quantities: bool = False
 ) -> tuple[list[StarRecord], dict[str, str]]:
-    """Return the records of the stars that may be quoted, and why each of the others may not."""
+    """Return the records of the stars that may be quoted, and why each of the others may not.
+
+    An unusual mass is no reason: that is what a study of many stars may be after.
+    """
     usable, skipped = [], {}
     for row, record in star_records(folder, with_quantities):
         if row.status != "ok":
             skipped[row.name] = f"{row.status}: {row.message}"
         elif isinstance(record, str):
             skipped[row.name] = record
-        elif (verdict := Verdict.of(record.warnings)).level == DO_NOT_QUOTE:
-            skipped[row.name] = f"Its verdict is {verdict}."
+        elif (
+            Verdict.of(n for n in record.warnings if n.code != "mass-prior-tension").level
+            == DO_NOT_QUOTE
+        ):
+            skipped[row.name] = f"Its verdict is {Verdict.of(record.warnings)}."
         else:
             usable.append(record)
     return usable, skipped

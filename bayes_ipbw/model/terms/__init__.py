@@ -39,9 +39,13 @@ def terms_of(
                 "Import that module first."
             )
         terms.append(KINDS[name](model, settings, data))
+    declared = declared_parameters().values()
     for index, given in enumerate(settings.terms):
-        if any(given.name in term.groups() for term in terms):
-            raise InputError(f"This fit has other data called {given.name!r}. Rename yours.")
+        taken = {"photometry", *systematics.sources, *(p.source for p in declared)}
+        if given.name in taken or any(given.name in term.groups() for term in terms):
+            raise InputError(
+                f"This fit has errors or other data called {given.name!r}. Rename yours."
+            )
         terms.append(Measured(index, given, systematics))
     return curves, terms
 

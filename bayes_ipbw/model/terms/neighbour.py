@@ -24,7 +24,7 @@ from bayes_ipbw.support.messages import InputError, Notice, warn
 
 
 def _share(prior: Prior | Fixed) -> Prior | Fixed:
-    if not (prior.value if isinstance(prior, Fixed) else prior.walls[1]) < 1:
+    if prior.value >= 1 if isinstance(prior, Fixed) else prior.walls[1] > 1:
         raise InputError("it must end below 1")
     return prior.positive()
 

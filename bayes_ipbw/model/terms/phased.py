@@ -40,6 +40,8 @@ AMBIGUOUS_SIGMA = 3.0
 ROUGHNESS = 0.15
 """The error of the curve that is expected before the fit, as a share of its rms."""
 
+MOST_ROWS = 20_000
+
 _WITHIN_REACH = 0.1  # cycles; least squares find a smaller shift unaided
 _SHIFTS = FINE_PHASES - 0.5
 _TO_SERIES = harmonics.projector(len(PHASES), ORDER)
@@ -84,6 +86,11 @@ class PhasedTerm(Observation):
     @classmethod
     def read(cls, source: Any, name: str | None, like: Photometry | None) -> Readings:
         found = read_phased(source, cls.measurand, name, like)
+        if len(found.value) > MOST_ROWS:
+            raise InputError(
+                f"There are {len(found.value):,} {cls.name}, over the limit of {MOST_ROWS:,}. "
+                "Bin them."
+            )
         return Readings(**cls.columns(found), log=found.log, notices=found.notices)
 
     @classmethod
@@ -123,13 +130,17 @@ class PhasedTerm(Observation):
     def points(self) -> Iterator[Points]:
         yield Points(self.name, self.phase, self.value, self.noise, self.noise.unwhiten)
 
-    def scan(self, series: Array) -> tuple[Array, Array]:
-        """Return shifts around the cycle, and the χ² of a series at each, its mean left free."""
+    def squares(self, series: Array) -> Array:
+        """Return the χ² of a series at each of ``_SHIFTS``, its mean left free."""
         weight = 1 / (self.error**2 + ROUGHNESS**2 * np.sum(series[1:] ** 2) / 2)
         shifted = harmonics.shifted(np.tile(series, (len(_SHIFTS), 1)), _SHIFTS)
         residual = self.value - harmonics.evaluate(shifted, self.phase)
         residual -= np.average(residual, axis=1, weights=weight)[:, None]
-        squares = residual**2 @ weight
+        return residual**2 @ weight
+
+    def scan(self, series: Array) -> tuple[Array, Array]:
+        """Return shifts around the cycle, and those χ² in units of any excess scatter."""
+        squares = self.squares(series)
         return _SHIFTS, squares / max(squares.min() / self.size, 1)
 
     def _place_in_cycle(self) -> None:

@@ -21,7 +21,7 @@ from bayes_ipbw.support.arrays import Array
 MASS = Parameter(
     "mass", None, "mass", source="mass_relation", accepts=positive, logarithmic=True, slow=True
 )
-"""It follows from the pulsation equation, unless its prior has walls: then the radius does."""
+"""It follows from the pulsation equation, unless a user gives its prior: then the radius does."""
 
 ALIKE_WIDTHS = 0.5
 """In the natural log: two priors' widths that differ by this are as unlike as centres 1σ apart."""
@@ -49,7 +49,7 @@ class CalibratedParameter(Term):
 class Relation(Term):
     """r = x − ``zero``, which is one of the systematics; or the score of x under a user's prior.
 
-    A user's bell-shaped prior is the marginal one, exactly. It keeps the share ``likeness`` of the
+    A user's prior is the marginal one, exactly. It keeps the share ``likeness`` of the
     usual prior's correlations: all if it restates that prior, and none if it is much unlike it.
     """
 
@@ -61,7 +61,7 @@ class Relation(Term):
         self.zero, learned = zero, systematics.marginal(self.effect)
         self.usual = Normal(zero + learned.mean[0], learned.sd[0])
         own = settings.priors.get(self.parameter.name)
-        self.own = own if isinstance(own, Prior) and own.is_bell_shaped else None
+        self.own = own if isinstance(own, Prior) else None
         self.on_x = self.own.log10() if self.own and self.parameter.logarithmic else self.own
         centre, width = gaussian_outline(self.on_x or self.usual)
         apart = (
@@ -70,7 +70,11 @@ class Relation(Term):
         )
         self.likeness = float(np.exp(-0.5 * np.sum(np.square(apart)))) if self.own else 1.0
         self.loading = self.likeness * picking(self.effect, systematics.bands)
-        if self.own and self.parameter is not MASS:
+        is_mass = self.parameter is MASS
+        if self.own and (settings.samples_mass if is_mass else not self.own.is_bell_shaped):
+            # The parameter has the prior itself, and the other rows are only conditioned on it.
+            self.given, self.on_x = True, Normal(centre.item(), width.item())
+        elif self.own and not is_mass:
             outline = CorrelatedPrior(centre, width)
             self.parameters = (replace(self.parameter, prior=outline, accepts=None),)
 
@@ -147,11 +151,12 @@ def correlated_priors(model: StarModel, settings: Settings, systematics: Systema
     terms: list[Term] = [CalibratedParameter(n, model, settings) for n in systematics.shared()]
     # A p that is given must scale the distance, so the other systematics may not follow it.
     terms = [term for term in terms if not (term.given and term.name == "p_factor")]
-    if settings.uses_mass_prior and not settings.samples_mass:
-        terms.append(MassPrior(model, settings, systematics))
+    replaced: list[Relation] = []
+    if settings.uses_mass_prior:
+        mass = MassPrior(model, settings, systematics)
+        (replaced if settings.samples_mass else terms).append(mass)
     if settings.uses_temperature_prior(model.star.pulsator):
         terms.append(TemperaturePrior(model, settings, systematics))
-    replaced: list[Relation] = []
     learned = systematics.scales.temperature and settings.temperature_prior is not False
     if learned and "teff" in settings.priors:
         replaced.append(TemperaturePrior(model, settings, systematics))

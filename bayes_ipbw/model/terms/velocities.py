@@ -1,5 +1,6 @@
 """Radial velocities around the cycle."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from bayes_ipbw.model.parameters import STAR_PARAMETERS, Parameter
 from bayes_ipbw.model.settings import WEIGHTS, Readings, Settings
 from bayes_ipbw.model.star_model import Cycle, StarModel
 from bayes_ipbw.model.terms.noise import Noise, estimate_noise, indicators
-from bayes_ipbw.model.terms.phased import PhasedTerm
+from bayes_ipbw.model.terms.phased import MISMATCH_SIGMA, PhasedTerm
 from bayes_ipbw.model.terms.term import State
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.forward import VP_ORDER, Values
@@ -28,6 +29,8 @@ DETAIL = slice(harmonics.size(VP_ORDER), harmonics.size(harmonics.ORDER))
 """The coefficients of that fine structure: those beyond the sampled ones."""
 
 _SEASON, _MOST_SEASONS = 100.0, 30  # days
+
+_INSTRUMENT = 30.0  # km/s: the prior width of an instrument's zero point, which may be relative
 
 _NOISE_PRIORS = {
     "jitter": (0.5, 1.0),  # km/s
@@ -59,7 +62,12 @@ class Velocities(PhasedTerm):
 
     name, shift, stored_as = "velocities", "velocity_phase", "measured_velocity"
     measurand = Measurand(
-        "radial velocity", VELOCITY_HEADINGS, "km/s", (-10_000, 10_000), default_err=3.0
+        "radial velocity",
+        VELOCITY_HEADINGS,
+        "km/s",
+        (-10_000, 10_000),
+        default_err=3.0,
+        texts={"observer": ("instrument", "spectrograph", "telescope", "tel", "dataset")},
     )
     # They pin the harmonics of V_p to a curved ridge, which only a fast parameter can follow.
     parameters = (SYSTEMIC_VELOCITY, replace(STAR_PARAMETERS["vp_series"], slow=False))
@@ -79,15 +87,47 @@ class Velocities(PhasedTerm):
                 "pulsation's. Give them in km/s, for one star, without placeholders."
             )
         phased = found.phased if len(set(found.phased)) > 1 else found.phased[0]
-        return {"time": found.time, "velocity": found.value, "err": found.err, "phased": phased}
+        kept = {"time": found.time, "velocity": found.value, "err": found.err, "phased": phased}
+        return kept | {name: own for name, own in found.columns.items() if len(set(own)) > 1}
 
     def __init__(self, model: StarModel, settings: Settings, data: Readings) -> None:
         super().__init__(model, settings, data)
         if np.ptp(self.phase) == 0:
             raise InputError("The radial velocities all have one phase; check their time column.")
+        self._refuse_wrong_sign()
         self.template = model.forward.templates.mean(axis=0) / PAPER_P_FACTOR
         self._template_err = TEMPLATE_RMS * settings.vp_width / WEIGHTS["medium"]
         self._basis = harmonics.basis(self.phase, len(self.template) // 2).T
+
+    def _refuse_wrong_sign(self) -> None:
+        """The curve falls faster than it rises, so its mirror image fits at no shift."""
+        if not self.is_shift_free:
+            return
+        right, wrong = (self.squares(sign * self.swing).min() for sign in (1, -1))
+        if right - wrong > MISMATCH_SIGMA**2 * max(wrong / self.size, 1):
+            raise InputError(
+                "The radial velocities fit far better with the other sign. They must be positive "
+                "away from us, and least near maximum light. Multiply them by −1, or check "
+                "the period."
+            )
+
+    @cached_property
+    def _instruments(self) -> Array:
+        """A column for each instrument but the one with most rows, whose zero point γ has."""
+        columns = indicators(np.array(self.data.columns.get("observer", [""] * self.size)))
+        return np.delete(columns, columns.sum(axis=0).argmax(), axis=1)
+
+    def as_drawn(self, medians: Mapping[str, float]) -> Array:
+        """Each instrument is moved onto the first."""
+        phase, value, error = super().as_drawn(medians)
+        left = (
+            value
+            - harmonics.evaluate(self.template, phase)
+            - medians.get(SYSTEMIC_VELOCITY.name, 0)
+        )
+        weights = self.noise.explained(left[None])[0, len(self.detail_widths) :]
+        offsets = _INSTRUMENT * self._instruments @ weights[: self._instruments.shape[1]]
+        return np.array([phase, value - offsets, error])
 
     def values_and_errors(self) -> tuple[Array, Array]:
         return np.array(self.data.velocity), np.array(self.data.err)
@@ -123,7 +163,7 @@ class Velocities(PhasedTerm):
 
     @cached_property
     def noise(self) -> Noise:
-        """Its shared columns are the harmonics ``DETAIL``, then the seasons' offsets and slips."""
+        """Its shared columns are the harmonics ``DETAIL``, then the instruments and seasons."""
         basis = harmonics.basis(self.phase, harmonics.ORDER)
         both = np.stack([self.template, harmonics.derivative(self.template)])
         curve, slope = harmonics.evaluate(both, self.phase + self.best_shift)
@@ -132,7 +172,9 @@ class Velocities(PhasedTerm):
         def shared(sizes: dict[str, float]) -> Array:
             detail = basis[:, DETAIL] * self._widths(sizes["slope"])
             slips = sizes["slip"] * slope[:, None] * seasons
-            return np.hstack([detail, sizes["wander"] * seasons, slips])
+            return np.hstack(
+                [detail, _INSTRUMENT * self._instruments, sizes["wander"] * seasons, slips]
+            )
 
         low = 2 * TEMPLATE_RMS * basis[:, : DETAIL.start]
         free = np.column_stack([low, np.full(self.size, 30.0), 0.3 * curve, 0.02 * slope])

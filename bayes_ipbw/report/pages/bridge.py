@@ -1,6 +1,6 @@
 """The words and tables that explain an answer: its bridge from A-D, and its error budget."""
 
-from itertools import pairwise
+from collections.abc import Iterator
 
 from bayes_ipbw.physics.quantities import MAIN
 from bayes_ipbw.report.blocks import Table
@@ -13,7 +13,7 @@ EXPLANATION = (
     "those fits, with their formal errors. Each later step changes one thing and finds its own "
     "optimum. Until the atmospheres may be wrong no model fits, so the points' errors are widened "
     "to match, and whatever is set free may be dragged. A posterior is sampled, and differs from "
-    "the step before it by its skew."
+    "the step before it by its skew; the next shift is counted from that step."
 )
 
 SOURCES = {
@@ -62,16 +62,22 @@ def _error(found: Estimate) -> float:
     return (found.high - found.low) / 2 / found.median
 
 
+def _steps(summary: FitSummary, bridge: Bridge) -> Iterator[tuple[str, Estimate | None, Estimate]]:
+    """Yield each row's title, the distance of the last optimum before it, and its own."""
+    before = None
+    for title, found in wording.intervals(summary, bridge).items():
+        yield title, before, found["distance"]
+        before = found["distance"] if title in dict(STEPS.values()) else before
+
+
 def steps_table(summary: FitSummary, bridge: Bridge) -> Table:
     """Return each step's quantities, and how it shifts and widens the distance."""
-    rows, before = [], 0.0
-    for title, found in wording.intervals(summary, bridge).items():
-        distance = found["distance"]
-        shift = distance.median / before - 1 if before else None
-        first, *others = (wording.with_errors(found[name]) for name in MAIN)
+    rows, found = [], wording.intervals(summary, bridge)
+    for title, before, distance in _steps(summary, bridge):
+        shift = distance.median / before.median - 1 if before else None
+        first, *others = (wording.with_errors(found[title][name]) for name in MAIN)
         changes = wording.percent(shift, signed=True), wording.percent(_error(distance))
         rows.append([title, first, *changes, *others])
-        before = distance.median
     first, *others = map(wording.label, MAIN)
     return Table(["step", first, "its shift", "its error", *others], rows)
 
@@ -80,9 +86,9 @@ def largest_steps(summary: FitSummary, bridge: Bridge) -> list[str]:
     """Return two sentences: on what moves the distance most, and on what sets its error."""
     causes = dict(STEPS.values())
     pairs = {
-        causes[title]: (before["distance"], after["distance"])
-        for (_, before), (title, after) in pairwise(wording.intervals(summary, bridge).items())
-        if title in causes
+        causes[title]: (before, after)
+        for title, before, after in _steps(summary, bridge)
+        if before and title in causes
     }
     if len(pairs) < 2:
         return []

@@ -121,10 +121,10 @@ def _member_sections(summary: PopulationSummary) -> list[Section]:
         else f"{DAGGER} The members are placed at their own distance, so the mean mass only "
         "returns the prior's. Their differences are measured. For absolute masses, give --distance."
     )
-    if left_out := summary.stars - summary.likely_members:
+    if others := sum(star.membership < 0.5 for star in summary.members if star.mass):
         where += (
-            f" The spread leaves out {left_out} of the stars, which seem to lie at another "
-            "distance. So would a member of unusual mass, and the true spread may be larger."
+            f" Among them are {others} stars that seem to lie at another distance, as members of "
+            "another mass would. If they are no members, the spread is too large."
         )
     caption = (
         "The members at one distance, each with its own errors. The shaded bands are the "

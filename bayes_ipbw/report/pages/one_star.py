@@ -216,6 +216,8 @@ def _modulation_picture(outcome: Any) -> Picture:
         "Left: the changes, with 68% and 95% bands; errors common to all phases cancel in them. "
         "Right: the means themselves, with A-D, which give each phase its own distance and mass."
     )
+    if outcome.record.model != "paper":
+        caption += " A-D have no calibration; --model paper gives the posterior of their physics."
     if any(at.in_gap for at in outcome.record.phases):
         caption += " Hatching marks the phases that fewer than two bands cover."
     return Picture.of("modulation", outcome, caption)
