@@ -16,7 +16,7 @@ TABLES = {
     "speed": "speed:speed_tables",
     "throughput": "batches:throughput_tables",
     "catalogue": "batches:catalogue_tables",
-    "masses": "batches:masses_tables",
+    "masses": "clusters:masses_tables",
     "ranks": "ranks:tables",
     "coverage": "ranks:coverage_tables",
     "classes": "held_out:classes_tables",
@@ -57,7 +57,7 @@ def _simulated_stars(commands: Commands) -> None:
         parser.add_argument("--first-seed", type=int, default=0, help=text)
 
     masses = commands.add_parser("masses", help="the members of simulated clusters")
-    masses.add_argument("--count", type=int, default=60)
+    masses.add_argument("--count", type=int, default=40, help="clusters of each kind")
 
 
 def _known_distances(commands: Commands) -> None:
@@ -108,6 +108,7 @@ def _other_real_stars(commands: Commands) -> None:
     verdicts.add_argument("stars", help="a list of stars, with populations and surveys")
     verdicts.add_argument("--setting", required=True, help="the systems that set the limits")
     verdicts.add_argument("--modulated", action="append", default=[], metavar="LIST:COLUMN:VALUE")
+    verdicts.add_argument("--type", help="the class to test; the commonest by default")
     verdicts.add_argument("--learn", action="store_true", help="replace the shipped limits")
 
 

@@ -1,4 +1,4 @@
-"""``throughput``, ``catalogue`` and ``masses``: the cost and the accuracy of many stars."""
+"""``throughput`` and ``catalogue``: the cost and the accuracy of many stars."""
 
 import subprocess
 import sys
@@ -25,9 +25,6 @@ from bayes_ipbw.survey.workers import run_tasks
 GAIA_STARS = 270_000
 _MODEL_STARS, _ADDED_NOISE = 36, 0.005
 _QUICK = "--catalogue-only"
-
-DISTANCE, MEAN_MASS, SPREADS = 10_000.0, 0.65, (0.0, 0.05, 0.10)
-"""Of the simulated clusters, in pc and M_sun. The spreads are those of ln M."""
 
 
 def _batch(listing: Path, out: Path, *more: object) -> list[str]:
@@ -236,38 +233,3 @@ def _kill_a_worker(size: int, out: Path) -> int:
             for process in workers:
                 process.kill()
                 process.wait()
-
-
-# masses
-
-
-def masses_tables(count: int) -> Iterator[Table]:
-    """Hold the masses that `population` gives to simulated clusters against the true ones.
-
-    Each star strays by itself, shared errors too, so it is judged by its whole error.
-    """
-    rows = []
-    for number, spread in enumerate(SPREADS):
-        true = MEAN_MASS * np.random.default_rng(number).lognormal(0, spread, count)
-        by_seed = dict(enumerate(true.tolist(), number * count))
-        found = _cluster(by_seed)
-        (masses,), stars = found["masses"].values(), [s for s in found["members"] if "mass" in s]
-        offsets = np.log([s["mass"] / by_seed[int(s["name"][1:])] for s in stars])
-        own = [s["mass_err"] / s["mass"] for s in stars]
-        pulls = abs(offsets) / np.hypot(own, masses["shared_errors"]["mass"])
-        row = [f"{np.exp(np.log(true).mean()):.3f}", f"{true.std():.3f}", str(len(stars))]
-        row += [f"{masses[k]['median']:.3f} ± {masses[k]['sd']:.3f}" for k in ("mean", "spread")]
-        row += [f"{offsets.std():.1%}", *(f"{np.mean(pulls < n):.0%}" for n in (1, 1.96))]
-        rows.append(row)
-    header = ["true mean", "true spread", "members", "mean", "spread", "scatter"]
-    yield Table([*header, "in 68%", "in 95%"], rows)
-
-
-def _cluster(masses: dict[int, float]) -> dict[str, Any]:
-    """Return the summary of the population of stars with these masses, by seed."""
-    options = {seed: {"distance": DISTANCE, "mass": mass} for seed, mass in masses.items()}
-    with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        _write_stars(folder, options).write(folder / "stars.csv")
-        ipbw.batch(folder / "stars.csv", folder / "out", catalogue_only=True, seed=1)
-        return ipbw.population(folder / "out", distance=DISTANCE, distance_err=0).document

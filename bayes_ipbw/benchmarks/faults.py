@@ -12,6 +12,7 @@ from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.physics import harmonics
 from bayes_ipbw.physics.passbands import PASSBANDS
 from bayes_ipbw.support.arrays import Array
+from bayes_ipbw.support.messages import InputError
 
 RED = 0.6
 """mag: by how much a K giant is redder than these stars in V-I."""
@@ -78,12 +79,24 @@ def differential(star: Star, size: float) -> Degraded:
     return Degraded(replace(points, mag=points.mag - comparison))
 
 
-def misnamed(star: Star, size: float) -> Degraded:
-    """Turn B and V into Sloan g and r (Jester et al. 2005), and call those V and R."""
-    assert star.points is not None
+def _blue_pair(star: Star) -> tuple[Photometry, Array]:
+    """Return the points in B and V, and their phases."""
+    if star.points is None or "B" not in star.curves:
+        raise InputError("The star has no B curve.")
     points = star.points.photometry
     kept = points.in_band("B") | points.in_band("V")
-    points, phase = points.select(kept), star.points.phase[kept]
+    return points.select(kept), star.points.phase[kept]
+
+
+def next_bands(star: Star, size: float) -> Degraded:
+    """Call B and V by the names V and I."""
+    points = _blue_pair(star)[0]
+    return Degraded(replace(points, bands=tuple({"B": "V", "V": "I"}[b] for b in points.bands)))
+
+
+def misnamed(star: Star, size: float) -> Degraded:
+    """Turn B and V into Sloan g and r (Jester et al. 2005), and call those V and R."""
+    points, phase = _blue_pair(star)
     colour = star.curves["B"](phase) - star.curves["V"](phase)
     change = np.where(points.in_band("B"), -0.40 * colour - 0.12, -0.42 * colour + 0.11)
     bands = tuple({"B": "V", "V": "R"}[band] for band in points.bands)
@@ -122,6 +135,7 @@ FAULTS: dict[str, tuple[Callable[[Star, float], Degraded], tuple[float, ...]]] =
     "two observers, mag": (two_observers, (0.1, 0.3)),
     "differential, mag": (differential, (0.5, 3.5)),
     "g, r named V, R": (misnamed, (1,)),
+    "B, V named V, I": (next_bands, (1,)),
     "anomalous Cepheid, period": (heavier, (1.2, 1.5)),
     "sine wave, amplitude": (sine_wave, (0.6, 1)),
     "few points a band": (thinned, (12,)),

@@ -5,7 +5,6 @@ Every star is fitted at its optimum, under a calibration that has not seen it.
 
 import hashlib
 import shlex
-import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.benchmarks.faults import FAULTS, RED, with_neighbour
+from bayes_ipbw.benchmarks.faults import FAULTS, RED, heavier, with_neighbour
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,
     files_checksum,
@@ -23,7 +22,7 @@ from bayes_ipbw.calibration.calibrators import (
 )
 from bayes_ipbw.io.starlist import read_star_list
 from bayes_ipbw.lightcurves.star import Star
-from bayes_ipbw.model.amplitudes import AmplitudeRelation, shape_of, store_limits, stored_limits
+from bayes_ipbw.model.amplitudes import AmplitudeRelation, shape_of, store_limits
 from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import Fit, infer
@@ -32,6 +31,7 @@ from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.support.arrays import Array, as_words, robust_scatter
 from bayes_ipbw.support.messages import DO_NOT_QUOTE, GOOD, LEVELS, InputError, Verdict
 from bayes_ipbw.survey.listed import Choices
+from bayes_ipbw.survey.workers import run_tasks
 
 FAR_OFF = 3.0  # σ
 
@@ -45,24 +45,22 @@ CAUTIONED = {
 CONDEMNED, SEVERE_FACTOR = 0.002, 1.5
 """A severe bound passes all but this share, and is at least this many times the caution's."""
 
-_BLENDED_STARS = 40
+_BLENDED_STARS, _DEGRADED_STARS = 40, 24
 _NEIGHBOURS = {"grey": (0.3, 0.0), "red": (0.15, RED)}
 
 _BlendPairs = dict[str, list[tuple[FitStatistics, FitStatistics]]]
 
 
-def tables(stars: str, setting: str, modulated: list[str], learn: bool) -> Iterator[Table]:
-    sample = Sample(stars, setting, modulated)
+def tables(
+    stars: str, setting: str, modulated: list[str], learn: bool, type: str | None = None
+) -> Iterator[Table]:
+    sample = Sample(stars, setting, modulated, type)
     if learn:
         sample.learn_limits()
-    if not stored_limits(sample.stars[0].star.pulsator):
-        raise InputError("This class of star has no limits yet. Give --learn.")
     yield from _real_tables(sample)
-    degraded = [
-        _try_faults(known) for known in sample.stars if known.truth and known.truth.measured
-    ]
+    degraded = [found for _, found in run_tasks(_try_faults, sample.to_degrade())]
     yield from (_faults_table(degraded, reddening) for reddening in (True, False))
-    yield _times_table(degraded)
+    yield _totals_table(degraded)
 
 
 class Sample:
@@ -71,9 +69,12 @@ class Sample:
     Each of the ``labels``, as LIST:COLUMN:VALUE, marks the modulated stars of another list.
     """
 
-    def __init__(self, listing: str, training: str, labels: list[str]) -> None:
+    def __init__(
+        self, listing: str, training: str, labels: list[str], kind: str | None = None
+    ) -> None:
         self._arguments = listing, training, labels
-        self.stars = read_calibrators(listing, Choices.of({}), jobs=None)[0]
+        found = read_calibrators(listing, Choices.of({"type": kind}), jobs=None)[0]
+        self.stars = [known for known in found if known.star.points]
         periods = {
             entry.period
             for path, column, value in map(_parts, labels)
@@ -83,6 +84,17 @@ class Sample:
         self.modulated = {known for known in self.stars if known.entry.period in periods}
         clean = [known for known in self.stars if known not in self.modulated]
         self.training = [known for known in clean if _system(known) in as_words(training)]
+
+    def to_degrade(self) -> list[Calibrator]:
+        """Return stars of known distance in the standard bands: with parallaxes, if possible."""
+        whole = [
+            known
+            for known in self.stars
+            if known.truth and known.star.curves.keys() >= {*known.star.pulsator.bands}
+        ]
+        measured = [known for known in whole if known.truth and known.truth.measured]
+        chosen = measured if len(measured) >= _DEGRADED_STARS / 3 else whole
+        return chosen[:: max(len(chosen) // _DEGRADED_STARS, 1)][:_DEGRADED_STARS]
 
     def learn_limits(self) -> None:
         """Replace the package's limits for this class of star."""
@@ -198,7 +210,6 @@ class _Trial:
     distance: float
     sigma: float
     verdict: Verdict
-    seconds: float
 
 
 _Faults = dict[tuple[str, float, bool], _Trial | None]
@@ -207,13 +218,12 @@ _Faults = dict[tuple[str, float, bool], _Trial | None]
 
 def _trial(known: Calibrator, version: Star, farther: float = 1.0) -> _Trial:
     """Judge a version of a known star, whose true distance is ``farther`` times the known one."""
-    start = time.process_time()
     fit = _fit(known, version)
     (distance, error), verdict, sigma = fit.estimates["distance"], fit.verdict, np.nan
     if truth := known.truth:
         offset = np.log(distance / truth.distance / farther)
         sigma = offset / np.hypot(error, truth.error / truth.parallax)
-    return _Trial(distance / farther, sigma, verdict, time.process_time() - start)
+    return _Trial(distance / farther, sigma, verdict)
 
 
 def _try_faults(known: Calibrator) -> _Faults:
@@ -232,11 +242,14 @@ def _try_faults(known: Calibrator) -> _Faults:
     return trials
 
 
+def _verdict(known: Calibrator) -> Verdict:
+    return _fit(known, _curves_only(known.star)).verdict
+
+
 def _real_tables(sample: Sample) -> Iterator[Table]:
     groups: dict[str, list[Verdict]] = {"training": [], "held out": []}
     systems: dict[str, list[Verdict]] = {}
-    for known in sample.stars:
-        verdict = _fit(known, _curves_only(known.star)).verdict
+    for known, verdict in run_tasks(_verdict, sample.stars):
         if known in sample.modulated:
             groups.setdefault(f"{_system(known)}, modulated", []).append(verdict)
         else:
@@ -287,7 +300,14 @@ def _faults_table(stars: list[_Faults], reddening: bool) -> Table:
     return Table(header, rows, title)
 
 
-def _times_table(stars: list[_Faults]) -> Table:
-    seconds = [trial.seconds for own in stars for trial in own.values() if trial]
-    row = [str(len(seconds)), f"{np.median(seconds):.3f}", f"{max(seconds):.3f}"]
-    return Table(["fits", "median", "longest"], [row], "CPU seconds to the optimum and its checks")
+def _totals_table(stars: list[_Faults]) -> Table:
+    """Leave aside what photometry cannot reveal: another class, and any fault with no reddening."""
+    trials = [
+        trial
+        for own in stars
+        for (fault, _, reddening), trial in own.items()
+        if trial and reddening and fault != "none" and FAULTS[fault][0] is not heavier
+    ]
+    missed = [t.verdict.level == GOOD and not abs(t.sigma) <= FAR_OFF for t in trials]
+    row = [str(len(stars)), str(len(trials)), _share(missed)]
+    return Table(["stars", "degraded fits", "good and over 3σ off"], [row], "With the reddening")

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from bayes_ipbw.calibration.calibrators import Calibrator, with_distances
 from bayes_ipbw.model.starting_curve import reliable_bands
+from bayes_ipbw.model.systematics import SHARED_SOURCES
 from bayes_ipbw.physics import relations
 from bayes_ipbw.physics.harmonics import FINE_PHASES
 from bayes_ipbw.physics.passbands import PASSBANDS
@@ -21,7 +22,6 @@ from bayes_ipbw.results.many_stars import MethodScore, PairedDifference, Score, 
 from bayes_ipbw.results.one_star import Interval
 from bayes_ipbw.support.arrays import Array, robust_scatter
 from bayes_ipbw.survey.listed import ReferenceDistance
-from bayes_ipbw.survey.records import SHARED_SOURCES
 
 FEWEST_FOR_A_RELATION = 6
 

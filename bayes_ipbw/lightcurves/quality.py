@@ -33,7 +33,7 @@ MODULATED = 0.04, 6.0
 _GREY = 0.25  # A pulsator's amplitude falls as 1/λ; this power is far too slow a fall.
 _SYMMETRIC = 0.08  # of the first harmonic
 _SECOND_MODE = 0.2  # of the first harmonic's amplitude
-_EXPLAINED = 0.5  # of the residuals' variance
+_EXPLAINED = 0.15  # of the residuals' variance
 _MOST_POINTS = 2000  # that are looked at for an odd shape or a second mode
 
 
@@ -325,7 +325,9 @@ def _second_period(star: Star) -> float | None:
     amplitude = np.sqrt(2 * power) * residual.std()
     by_chance = (1 - min(power, 1.0)) ** (len(time) / 2 - 4) * np.ptp(time) / star.period
     strong = amplitude > _SECOND_MODE * harmonics.sine_terms(curve.coefficients)[0][0]
-    # Modulation and a wrong period leave their peak beside the first, and its alias may fall here.
-    if power > _EXPLAINED and strong and by_chance < 1e-4 and power > peak(0.9, 1.1)[0]:
+    # Modulation and a wrong period leave their peak beside the first, and errors that last a night
+    # or more leave theirs near zero. The alias of either may fall here.
+    rival = max(peak(0.9, 1.1)[0], peak(0.001, 0.1)[0])
+    if power > max(_EXPLAINED, rival) and strong and by_chance < 1e-6:
         return 1 / frequency
     return None

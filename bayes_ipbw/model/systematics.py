@@ -32,6 +32,16 @@ from bayes_ipbw.sampling.space import CorrelatedPrior
 from bayes_ipbw.support.arrays import Array, gaussian_draws
 from bayes_ipbw.support.messages import Notice, warn
 
+SHARED_SOURCES = (
+    "calibration",
+    "projection_factor",
+    "zero_points",
+    "reddening",
+    "survey",
+    "population",
+)
+"""The parts of an error budget that the stars of one batch have in common."""
+
 WIDEST = 3.0
 _FREE = 0.1  # mag rms over the cycle: far beyond any error of the atmospheres
 _JITTER = 1e-4  # keeps a shared term that has no star-to-star scatter from being singular
@@ -76,6 +86,20 @@ class Systematics:
         covariance = np.sum(list(self.sources.values()), axis=0)
         drawn = self.mean + gaussian_draws(covariance, count or 1, rng)
         return drawn if count else drawn[0]
+
+    def draw_member(self, own: np.random.Generator, cluster: int) -> Array:
+        """Return the departures of a star that shares some with the others of its ``cluster``."""
+        parts = [
+            np.sum(
+                [part for name, part in self.sources.items() if (name in SHARED_SOURCES) == so],
+                axis=0,
+            )
+            for so in (False, True)
+        ]
+        rngs = own, np.random.default_rng([cluster, 1])
+        return self.mean + sum(
+            gaussian_draws(p, 1, rng)[0] for p, rng in zip(parts, rngs, strict=True)
+        )
 
     def marginal(self, name: str) -> CorrelatedPrior:
         span = shared_slice(name, self.bands)

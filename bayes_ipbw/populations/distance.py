@@ -19,10 +19,11 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.special import ndtri, softmax
 
+from bayes_ipbw.model.systematics import SHARED_SOURCES
 from bayes_ipbw.pulsators import CLASSES
 from bayes_ipbw.results.many_stars import CommonDistance
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.survey.records import SHARED_SOURCES, LogDistance, StarRecord
+from bayes_ipbw.survey.records import LogDistance, StarRecord
 
 FEWEST_STARS = 3
 """Of a population, and of a clump."""

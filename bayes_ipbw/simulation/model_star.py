@@ -56,8 +56,9 @@ class ModelStar:
         bands: tuple[str, ...],
         settings: Settings,
         rng: np.random.Generator | None,
+        cluster: int | None = None,
     ) -> None:
-        self.design, self.settings = design, settings
+        self.design, self.settings, self._cluster = design, settings, cluster
         self.bands = tuple(sorted({*bands, *design.pulsator.bands}, key=settings.grid.wavelength))
         self._own = {name: np.array([value]) for name, value in (NEUTRAL | {"blend": 0.5}).items()}
         self._own["vp_series"] = np.zeros((1, 2 * VP_ORDER))
@@ -81,7 +82,10 @@ class ModelStar:
         scores, offsets = np.zeros((1, len(space))), systematics.mean
         if rng is not None:
             scores = rng.standard_normal(scores.shape)
-            offsets = systematics.scaled(np.exp(STAR_TO_STAR * rng.standard_normal())).draw(rng)
+            own = systematics.scaled(np.exp(STAR_TO_STAR * rng.standard_normal()))
+            offsets = (
+                own.draw(rng) if self._cluster is None else own.draw_member(rng, self._cluster)
+            )
         drawn = space.unpack(space.from_scores(scores))
         for name in SAMPLED:
             if isinstance(space.priors[name], CorrelatedPrior):

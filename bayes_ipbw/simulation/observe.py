@@ -87,6 +87,7 @@ def simulate(
     velocity_noise: Any = 1.0,
     systemic_velocity: Any = 0.0,
     scatter: bool = False,
+    cluster: int | None = None,
     modulation_period: Any = None,
     modulation_depth: float = 0.2,
     radius_change: float = 0.0,
@@ -112,6 +113,9 @@ def simulate(
     scatter
         Let the star stray as real ones do: draw its velocity curve, zero points, discrepancy and
         any mass that was not given from the model's priors. Otherwise all are at their centres.
+    cluster
+        A seed for the strays that the stars of one system and one telescope share. It implies
+        ``scatter``.
     modulation_period, modulation_depth, radius_change, luminosity_change
         A Blazhko star: the fraction by which the amplitude swings up and down, and the
         peak-to-peak fractional changes of the means, which are highest at the largest amplitude.
@@ -120,7 +124,7 @@ def simulate(
     """
     settings = resolve(None, options)
     seed = secrets.randbits(32) if settings.seed is None else settings.seed
-    rng = np.random.default_rng(seed)
+    rng, scatter = np.random.default_rng(seed), scatter or cluster is not None
     if mass is None and radius is None and (prior := settings.priors.get("mass")):
         score = rng.standard_normal(1) * scatter
         mass = prior.value if isinstance(prior, Fixed) else prior.value(score)[0]
@@ -132,7 +136,7 @@ def simulate(
         raise InputError("Velocities are simulated only for a star without modulation.")
 
     elapsed = campaign.times(campaign.points, rng)
-    star = ModelStar(design, campaign.bands, settings, rng if scatter else None)
+    star = ModelStar(design, campaign.bands, settings, rng if scatter else None, cluster)
     series, means = star.solve()
     truth = {"format": FORMAT, "kind": "simulation", "name": name, "model": settings.model}
     truth |= {"seed": seed, "period": design.period, "feh": design.feh, "ebv": design.ebv, **means}

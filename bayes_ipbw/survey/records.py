@@ -9,6 +9,7 @@ from scipy.special import softmax
 from bayes_ipbw.model.foundations import ingredients, rests_on
 from bayes_ipbw.model.parameters import DISTANCE_PRIOR as DISTANCE
 from bayes_ipbw.model.star_model import build_star_model
+from bayes_ipbw.model.systematics import SHARED_SOURCES
 from bayes_ipbw.outcomes import Result
 from bayes_ipbw.physics.quantities import MODULUS, OVER_P
 from bayes_ipbw.pipeline.fit import Fit, infer
@@ -21,16 +22,6 @@ from bayes_ipbw.support.threads import single_threaded
 
 STELLAR = ("radius", "teff", "mass", "luminosity")
 """The quantities of an :class:`AtDistance`, in its order."""
-
-SHARED_SOURCES = (
-    "calibration",
-    "projection_factor",
-    "zero_points",
-    "reddening",
-    "survey",
-    "population",
-)
-"""The parts of an error budget that the stars of one batch have in common."""
 
 _TELLS = 0.3  # the least share of p's precision that must be the data's
 _NODES = (np.arange(16) + 0.5) / 16

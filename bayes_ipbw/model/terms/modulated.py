@@ -107,6 +107,21 @@ class Nodes:
         return [block_diag(*bands) for bands in blocks]
 
 
+def _fading(model: StarModel) -> float:
+    """Return how fast the light's response to T_eff falls: −d ln(dm/dlog T) / dlog T.
+
+    The changes of the T_eff curve are counted in units that grow by as much. Else each of their
+    many harmonics would have more room in a hotter star, and together they would make it hot.
+    """
+    cycle, step = model.rough_cycle, 0.01
+    values = {name: np.repeat(own, 3, axis=0) for name, own in cycle.values.items()}
+    values["log_teff"] = values["log_teff"] + step * np.arange(-1, 2)
+    responses = np.diff(model.cycle(values).magnitudes()[: len(model.star.curves)], axis=1)
+    weights = [1 / np.trace(own.covariance[1:, 1:]) for own in model.star.curves.values()]
+    cool, hot = np.log(np.tensordot(weights, responses**2, 1)).mean(axis=1) / 2
+    return float(cool - hot) / step
+
+
 class ModulatedCurves(LightCurves):
     """The light curves as the sum of the nodes' parts.
 
@@ -122,6 +137,7 @@ class ModulatedCurves(LightCurves):
         super().__init__(model)
         self.nodes, self.scales = nodes, systematics.scales
         self.parameters += nodes.parameters(model, settings)
+        self._fading = _fading(model)
         self.data, self.bands = nodes.fit.data.copy(), nodes.fit.bands
         self.size = len(self.data)
         self.loading = np.zeros((self.size, len(systematics.mean)))
@@ -149,9 +165,11 @@ class ModulatedCurves(LightCurves):
     def cycles(self, values: Values) -> list[Cycle]:
         """Return each node's cycle. Eq. 2 holds for the mean over the modulation, not for each."""
         nodes = []
+        hotter = values["log_teff"] - self.model.guess["log_teff"]
+        scale = np.exp(self._fading * hotter)[:, None]
         for node, waves in enumerate(self.nodes.waves):
             own = {n: values[n] + values[f"{n}_change_series"] @ waves for n in CHANGE_WIDTHS}
-            own["teff_series"] = values["mean_teff_series"] + sum(
+            own["teff_series"] = values["mean_teff_series"] + scale * sum(
                 height * values[f"wave{wave}_teff_series"] for wave, height in enumerate(waves)
             )
             own["vp_series"] = values["vp_series"] + values[f"node{node}_vp_series"]
