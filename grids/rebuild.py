@@ -31,7 +31,7 @@ from grids.lists import write_list
 SEED = 1
 
 RR_LYRAE_LIST, RR_LYRAE_MEANS = "calibrators.csv", "field/mean_magnitudes.csv"
-TRAINING_SYSTEMS = "sdss,LMC,M3,AndI"
+TRAINING_SYSTEMS, CEPHEID_SYSTEMS = "sdss,LMC,M3,AndI", "LMC,pejcha2012"
 """The surveys and populations whose clean stars set the verdict's limits."""
 
 MODULATED = [
@@ -83,6 +83,14 @@ def _limits() -> None:
     verdicts.Sample(RR_LYRAE_LIST, TRAINING_SYSTEMS, MODULATED).learn_limits()
 
 
+def _other_limits() -> None:
+    verdicts.Sample(RR_LYRAE_LIST, TRAINING_SYSTEMS, MODULATED, "rrc").learn_limits()
+    with tempfile.TemporaryDirectory() as scratch:
+        stars = str(calibrators_of("dcep", Path(scratch))[0])
+        for kind in ("dcep", "dcep1o", "t2cep"):
+            verdicts.Sample(stars, CEPHEID_SYSTEMS, [], kind).learn_limits()
+
+
 @dataclass(frozen=True)
 class Step:
     """What to run, the files that it makes, and the parts of the data and packages it reads."""
@@ -113,6 +121,11 @@ STEPS = {
     "dcep1o": _calibrating("dcep1o", "cepheids", "magellanic"),  # It takes its scale from dcep.
     "t2cep": _calibrating("t2cep", "cepheids", "magellanic"),
     "limits": Step(_limits, ("rrab_limits.json",), (RR_LYRAE_LIST, "clusters")),
+    "other-limits": Step(
+        _other_limits,
+        tuple(f"{kind}_limits.json" for kind in CLASSES if kind != "rrab"),
+        (RR_LYRAE_LIST, "clusters", "cepheids", "magellanic"),
+    ),
 }
 
 

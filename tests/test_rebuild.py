@@ -47,9 +47,13 @@ def test_the_learned_files_come_from_the_data_as_they_are(shared, tmp_path, monk
         "rrab_velocity.json": velocities.provenance(shared).input,
         "cepheid_velocity.json": cepheid_velocities.provenance(shared / "cepheids").input,
         "rrab_limits.json": limits.input,
+        "rrc_limits.json": limits.input,
     }
     for kind, pulsator in CLASSES.items():
         stars, options = rebuild.calibrators_of(kind, tmp_path)
+        if kind not in ("rrab", "rrc"):
+            own = verdicts.provenance(str(stars), rebuild.CEPHEID_SYSTEMS, [])
+            expected[f"{kind}_limits.json"] = own.input
         expected[pulsator.calibration.name] = input_checksum(stars, Choices.of(options))
     assert {file: provenance(file)["input"] for file in LEARNED} == expected
 

@@ -7,12 +7,13 @@ import hashlib
 import shlex
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from bayes_ipbw.benchmarks.faults import FAULTS, RED, heavier, with_neighbour
+from bayes_ipbw.benchmarks.faults import FAULTS, RED, heavier, sine_wave, with_neighbour
 from bayes_ipbw.calibration.calibrators import (
     Calibrator,
     files_checksum,
@@ -26,7 +27,14 @@ from bayes_ipbw.model.amplitudes import AmplitudeRelation, shape_of, store_limit
 from bayes_ipbw.model.calibration import Provenance
 from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import Fit, infer
-from bayes_ipbw.pipeline.limits import BLEND_STATISTICS, FitStatistics, Limits, fit_statistics
+from bayes_ipbw.pipeline.limits import (
+    BLEND_STATISTICS,
+    FitStatistics,
+    Limits,
+    fit_statistics,
+    shipped_limits,
+)
+from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.report.blocks import Table
 from bayes_ipbw.support.arrays import Array, as_words, robust_scatter
 from bayes_ipbw.support.messages import DO_NOT_QUOTE, GOOD, LEVELS, InputError, Verdict
@@ -46,6 +54,8 @@ CONDEMNED, SEVERE_FACTOR = 0.002, 1.5
 """A severe bound passes all but this share, and is at least this many times the caution's."""
 
 _BLENDED_STARS, _DEGRADED_STARS = 40, 24
+_LEAST_BLEND = 2.5  # sigma; below it, other telescopes' clean stars are too often cautioned
+_FOR_QUADRATIC = 100  # stars; with fewer, the relation for the amplitude is linear
 _NEIGHBOURS = {"grey": (0.3, 0.0), "red": (0.15, RED)}
 
 _BlendPairs = dict[str, list[tuple[FitStatistics, FitStatistics]]]
@@ -72,7 +82,7 @@ class Sample:
     def __init__(
         self, listing: str, training: str, labels: list[str], kind: str | None = None
     ) -> None:
-        self._arguments = listing, training, labels
+        self._arguments = listing, training, labels, kind
         found = read_calibrators(listing, Choices.of({"type": kind}), jobs=None)[0]
         self.stars = [known for known in found if known.star.points]
         periods = {
@@ -103,12 +113,23 @@ class Sample:
             raise InputError(f"No clean star is in the systems of --setting. There are {systems}.")
         clean = {known: _statistics(known, _curves_only(known.star)) for known in self.training}
         limits = _limits(list(clean.values()), _blend_pairs(clean))
-        store_limits(self.stars[0].star.pulsator, asdict(limits), provenance(*self._arguments))
+        pulsator = self.stars[0].star.pulsator
+        if pulsator.key != DEFAULT.key:
+            limits = _no_stricter(limits, shipped_limits(DEFAULT))
+        store_limits(pulsator, asdict(limits), provenance(*self._arguments))
 
 
-def provenance(listing: str, training: str, labels: list[str]) -> Provenance:
+def provenance(
+    listing: str, training: str, labels: list[str], kind: str | None = None
+) -> Provenance:
     """Return how limits are made from a `Sample`."""
-    words = ["verdicts", portable(listing), "--setting", training]
+    words = [
+        "verdicts",
+        portable(listing),
+        "--setting",
+        training,
+        *(["--type", kind] if kind else []),
+    ]
     for path, column, value in map(_parts, labels):
         words += ["--modulated", f"{portable(path)}:{column}:{value}"]
     inputs = input_checksum(listing, Choices.of({}))
@@ -152,7 +173,8 @@ def _blend_pairs(clean: dict[Calibrator, FitStatistics]) -> _BlendPairs:
         assert known.star.points is not None
         for kind, neighbour in _NEIGHBOURS.items():
             blended = with_neighbour(known.star, known.star.points.photometry, *neighbour)
-            pairs[kind].append((clean[known], _statistics(known, blended.star(known.star))))
+            with suppress(InputError):
+                pairs[kind].append((clean[known], _statistics(known, blended.star(known.star))))
     return pairs
 
 
@@ -164,6 +186,8 @@ def _amplitude_relation(features: Array) -> AmplitudeRelation:
     widths = [robust_scatter(column) for column in shapes.T]
     relation = AmplitudeRelation(phases, np.median(shapes, axis=0).tolist(), widths, [])
     terms, weight = relation.terms(best), np.ones(len(best))
+    if len(best) < _FOR_QUADRATIC:
+        terms[:, 1 + len(widths) :] = 0
     for _ in range(10):
         slopes = np.linalg.lstsq(terms * weight[:, None], np.log(best[:, 1]) * weight)[0]
         relation = replace(relation, slopes=slopes.tolist())
@@ -197,6 +221,15 @@ def _limits(clean: list[FitStatistics], pairs: _BlendPairs) -> Limits:
         bounds[name] = [caution, max(severe, SEVERE_FACTOR * caution)]
     # The relation is loose for metal-rich and long-period stars, which few systems have.
     del bounds["amplitude"][1]
+    bounds["blend"][0] = max(bounds["blend"][0], _LEAST_BLEND)
+    return replace(limits, bounds=bounds)
+
+
+def _no_stricter(limits: Limits, than: Limits) -> Limits:
+    """A class with few clean stars shows little of their tails, so it is given more room."""
+    bounds = {
+        name: np.maximum(own, than.bounds[name]).tolist() for name, own in limits.bounds.items()
+    }
     return replace(limits, bounds=bounds)
 
 
@@ -306,7 +339,7 @@ def _totals_table(stars: list[_Faults]) -> Table:
         trial
         for own in stars
         for (fault, _, reddening), trial in own.items()
-        if trial and reddening and fault != "none" and FAULTS[fault][0] is not heavier
+        if trial and reddening and fault != "none" and FAULTS[fault][0] not in (heavier, sine_wave)
     ]
     missed = [t.verdict.level == GOOD and not abs(t.sigma) <= FAR_OFF for t in trials]
     row = [str(len(stars)), str(len(trials)), _share(missed)]

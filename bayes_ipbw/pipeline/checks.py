@@ -55,7 +55,7 @@ OBSERVERS_APART = 0.07, 0.21
 """mag: once and three times the difference that the fit expects between two observers."""
 
 _MAIN_OBSERVER = 0.1  # of a band's points
-_BRIGHTEST = 3.0  # mag; a reference band that is nearer to 0 may be differential
+_BRIGHTEST = 3.6  # mag; only Polaris is brighter in V, so the magnitudes may be differential
 
 
 def review(

@@ -18,11 +18,12 @@ from bayes_ipbw.results.wording import describe
 from bayes_ipbw.sampling.draws import Draws, Method, draw
 from bayes_ipbw.sampling.optimum import Optimum, find_modes
 from bayes_ipbw.support.arrays import Array
-from bayes_ipbw.support.messages import Notice, Verdict, distinct, warn
+from bayes_ipbw.support.messages import NOTE, Notice, Verdict, distinct, warn
 
 REPEATS_WIDTH, REPEATS_SHIFT = 0.85, 0.5
 """A posterior only repeats its prior if it is this wide and this close, in the prior's sigmas."""
 
+_NOTED_TENSION = 1.96  # sigma
 _CHECKED_SHARE = 8  # The quality of the fit is judged on one draw in so many.
 
 
@@ -188,10 +189,10 @@ class Fit:
             f"The photometry alone gives {distance:.0f} ± {distance * error:.0f} pc, which is "
             f"{sigma:.1f} sigma from the parallax."
         )
-        severe = bool(sigma > checks.PULL_SIGMA[1])
-        return [warn("parallax-tension", finding, severe=severe)] * bool(
-            sigma > laplace.TENSION_LIMIT
-        )
+        notice = warn("parallax-tension", finding, severe=bool(sigma > checks.PULL_SIGMA[1]))
+        if sigma <= laplace.TENSION_LIMIT:
+            notice = replace(notice, severity=NOTE)
+        return [notice] if sigma > _NOTED_TENSION else []
 
     @property
     def quality(self) -> FitQuality:

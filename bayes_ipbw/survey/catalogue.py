@@ -54,7 +54,7 @@ def catalogue_row(fit: Fit, warnings: tuple[Notice, ...]) -> CatalogueRow:
         feh=star.feh,
         ebv=found["ebv"].median if star.ebv is None and "ebv" in found else star.ebv,
         prior_dominated=",".join(name for name in found if found[name].prior_dominated),
-        warnings=",".join(notice.code for notice in warnings),
+        warnings=",".join(dict.fromkeys(notice.code for notice in warnings)),
         verdict=Verdict.of(warnings).level,
         max_rhat=draws.chains.max_rhat if draws.chains else None,
         min_ess=draws.ess,
