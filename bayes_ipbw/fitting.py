@@ -49,7 +49,7 @@ def fit(
 def classic(star: Star, settings: Settings | None = None, **options: Any) -> Outcome:
     """Fit a star by least squares under the paper's settings A-D. Options are as for `fit`."""
     record = run_classic(star, _settings(star, settings, options))
-    taken = {*CLASSIC_OPTIONS, "seed"}
+    taken = set(CLASSIC_OPTIONS)
     unused = ((f"--{n.replace('_', '-')}", n not in taken, "only `fit` takes it") for n in options)
     return Outcome(record.warned(*idle(*unused)))
 

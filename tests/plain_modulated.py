@@ -43,8 +43,7 @@ class PlainModulated:
     series_err: np.ndarray  # of the smooth fit: (bands, modulation terms, pulsation terms)
     ignored: dict[str, np.ndarray]  # each band's part of K, as (both kinds of term, columns)
 
-    fading: float  # how the unit of the T_eff curve's changes grows with log T_eff
-    first_log_teff: float
+    log_unit: np.polynomial.Polynomial  # of the T_eff curve's changes, against log T_eff
 
     # One element for each point.
     band: np.ndarray
@@ -101,7 +100,7 @@ class PlainModulated:
             own[name] += heights @ [p[f"{name}_change_{term}"] for term in self.modulation_terms]
         for name in TEFF_TERMS:
             changes = [p[f"wave{wave}_{name}"] for wave in range(len(heights))]
-            unit = np.exp(self.fading * (p["log_teff"] - self.first_log_teff))
+            unit = np.exp(self.log_unit(p["log_teff"]))
             own[name] = p[f"mean_{name}"] + unit * heights @ changes
         for name in VP_TERMS:
             own[name] += p[f"node{index}_{name}"]

@@ -61,6 +61,7 @@ def test_real_stars_that_a_calibration_has_not_seen_lie_at_their_known_distances
         for entry in read_star_list(listing)
         if (entry.extra["type"].lower(), entry.extra["population"]) == (kind, population)
         and (entry.parallax or entry.distance)
+        and entry.extra.get("survey") != "gaia_dr3"  # The benchmark `bands` has Gaia's series.
     ]
     some = names[:: max(len(names) // 12, 1)]
     stars = read_classes(listing, Choices.of(options), wanted=lambda e: e.name in some)[0][kind]

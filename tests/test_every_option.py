@@ -23,11 +23,11 @@ PLAIN = {
     "report": "@run",
     "simulate": "--seed 1 --points 20",
     "batch": "@few/stars.csv --catalogue-only --seed 1 --jobs 1",
-    "population": "@batch --seed 1 --no-report",
+    "population": "@batch --no-report",
     "pool": "@batch teff --no-report",
-    "blazhko": f"@modulated.csv {STAR} --modulation-period 30 {SHORT}",
+    "blazhko": f"@modulated.csv {STAR} --modulation-period 30 --phases 4 {SHORT}",
     "validate": f"@few/stars.csv --no-variants --jobs 1 {SHORT}",
-    "calibrate": "@many/stars.csv --seed 1 --jobs 1",
+    "calibrate": "@many/stars.csv --bands V,I --seed 1 --jobs 1",
 }
 
 SAMPLES = """--type rrc; --period 0.55002; --feh -1.2; --feh-err 0.4; --ebv 0.08; --ebv-err 0.05;
@@ -47,11 +47,15 @@ SAMPLES = """--type rrc; --period 0.55002; --feh -1.2; --feh-err 0.4; --ebv 0.08
 --photometry @long.csv; --use-parallax; --reports; --formats fits; --leave-one-out;
 --leave-one-system-out"""
 SAMPLE = {words[0]: words for words in map(str.split, SAMPLES.split(";"))}
-INSTEAD = {("simulate", "--distance"): ["--distance", "1100"]}
+INSTEAD = {
+    ("simulate", "--distance"): ["--distance", "1100"],
+    ("inspect", "--grid"): ["--grid", "no-such-grid"],  # It acts only if it has bands of its own.
+}
 
 NO_PART_IN_RESULTS = {"--help", "--jobs", "--scheduler", "--overwrite"}
 """The tests of batches and of storage hold these to their word."""
 
+RESULTS = ("summary.json", "truth.json", "calibration.json")
 ECHOES = {"settings", "priors", "prior_tables", "used", "rests_on", "provenance", "log"}
 ECHOES |= {"sampling_seconds", "model", "seed"}
 """Keys that only repeat what was asked for, or that change by themselves."""
@@ -69,7 +73,7 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     star = ipbw.simulate(seed=1, points=40, velocity_points=12)
     known = {"period": 0.55, "feh": -1.5, "ebv": 0.05, "parallax": 1.0, "parallax_err": 0.01}
-    stars = {f"s{n}": (ipbw.simulate(seed=n, points=40, scatter=True), known) for n in range(8)}
+    stars = {f"s{n}": (ipbw.simulate(seed=n, points=40, scatter=True), known) for n in range(5)}
     write_stars(folder / "few", dict(list(stars.items())[:3]))
     ipbw.batch(write_stars(folder / "many", stars), folder / "batch", catalogue_only=True, jobs=1)
     ipbw.fit(ipbw.read_star(star.table, period=0.55, feh=-1.5), seed=1).save(folder / "run")
@@ -78,7 +82,7 @@ def inputs(tmp_path_factory):
     header, *rows = star.csv().splitlines()
     texts = {
         "star.csv": star.csv(),
-        "modulated.csv": ipbw.simulate(seed=1, points=150, modulation_period=30).csv(),
+        "modulated.csv": ipbw.simulate(seed=1, points=150, bands="V,I", modulation_period=30).csv(),
         "long.csv": "\n".join([f"name,{header}", *(f"s0,{row}" for row in rows)]),
         "means.csv": "name,band,mag\n"
         + "".join(f"{n},Ks,9.5\n" for n in ("s0", "star", "modulated")),
@@ -108,7 +112,7 @@ def test_each_option_acts_or_says_that_it_does_not(command, inputs, cli, tmp_pat
         out = ["--out", "out"] * (command != "inspect")
         status, shown, said = cli(command, *out, *(w.replace("@", f"{inputs}/") for w in words))
         files = sorted(path for path in Path().rglob("*") if path.is_file())
-        stored = [path for path in files if path.suffix == ".json" or path.name == "out"]
+        stored = [path for path in files if path.name in RESULTS]
         results = [numbers(json.loads(path.read_text("utf-8"))) for path in stored]
         tables = [path.read_bytes() for path in files if path.suffix == ".csv"]
         if command == "inspect" or {"--verbose", "--json"} & {*words}:
@@ -128,4 +132,4 @@ def test_each_option_acts_or_says_that_it_does_not(command, inputs, cli, tmp_pat
         told = [line for line in said.splitlines() if flag in line and "twice" not in line]
         if status != 2 and found == usual and not set(told) - set(usually_said.splitlines()):
             silent.append(flag)
-    assert silent == []
+    assert " ".join(silent) == ""

@@ -212,8 +212,7 @@ def _nodes(fast, given, blind):
     return {
         "mean": mean,
         "nodes": nodes,
-        "fading": fast.curves._fading,
-        "first_log_teff": fast.model.guess["log_teff"],
+        "log_unit": fast.curves.log_unit,
         "node_series": [{b: c.coefficients for b, c in m.star.curves.items()} for m in models],
         "series_err": np.reshape(errors, (len(curves), len(nodes), -1)),
         "ignored": dict(zip(curves, ignored, strict=True)),

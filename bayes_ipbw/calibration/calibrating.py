@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -35,7 +36,7 @@ from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm
-from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.messages import InputError, printable
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
 
@@ -64,6 +65,8 @@ def calibrate(
     """
     choices = Choices.of(options)
     known, skipped = read_calibrators(stars, choices, jobs, progress)
+    for notice in choices.notices([own.entry for own in known]) if progress else ():
+        print(printable(f"note [{notice.code}]: {notice.message}"), file=sys.stderr)
     fit = CalibrationFit(known, choices.settings)
     learned = fit.calibration(subsets=SUBSETS)
     anchors = with_distances([star for star in fit.stars if star.anchor])

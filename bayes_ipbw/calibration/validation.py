@@ -44,7 +44,6 @@ from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import (
     Choices,
     ReferenceDistance,
-    list_notices,
     skipped_notice,
     star_seed,
 )
@@ -113,7 +112,7 @@ def validate(
     classes, unusable = read_classes(stars, choices, jobs, progress)
     listed = [known for own in classes.values() for known in own]
     found = _Findings(unusable | {k.name: _why_untested(k) for k in listed if not k.truth})
-    found.notices += list_notices([known.entry for known in listed])
+    found.notices += choices.notices([known.entry for known in listed])
     commonest = [known.model for known in with_distances(next(iter(classes.values())))]
     templates = None if velocities is None else velocity_test(commonest, velocities)
     with progress_bar(len(with_distances(listed)), progress, "validating") as bar:

@@ -13,9 +13,15 @@ from bayes_ipbw.lightcurves.reading import STAR_OPTIONS
 from bayes_ipbw.outcomes import Outcome, check_folder
 from bayes_ipbw.report.blocks import REPORT
 from bayes_ipbw.support.files import claim, folder_name, refuse_overwrite, to_json
-from bayes_ipbw.support.messages import printable
+from bayes_ipbw.support.messages import idle, printable
 
 NOT_CONVERGED = 3
+
+_SIMULATED_WITH = {
+    "scatter": {"weight", "p_factor_err", "amplitude_err"},
+    "velocity_points": {"velocity_noise", "systemic_velocity"},
+    "modulation_period": {"modulation_depth", "radius_change", "luminosity_change"},
+}
 
 
 def run(command: str, options: dict[str, Any]) -> int:
@@ -23,6 +29,8 @@ def run(command: str, options: dict[str, Any]) -> int:
     if command == "inspect":  # It makes no result.
         return inspecting.run(**options)
     output = _Output(**_take(options, _Output.__annotations__))
+    if output.figure_format != "png" and not output.report and command != "batch":
+        _unused("--figure-format", "there is no report")
     with output.claims:
         return globals()[command](output, **options)
 
@@ -34,6 +42,11 @@ def _take(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 def _say(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def _unused(flag: str, why: str) -> None:
+    for notice in idle((flag, True, why)):
+        _say(f"note [{notice.code}]: {notice.message}")
 
 
 @dataclass
@@ -118,6 +131,9 @@ def report(output: _Output, stored: str, **options: Any) -> int:
 
 
 def simulate(output: _Output, **options: Any) -> int:
+    for needed, names in _SIMULATED_WITH.items():
+        for name in () if options.get(needed) else sorted(options.keys() & names):
+            _unused(*(text.replace("_", "-") for text in (f"--{name}", f"it needs --{needed}")))
     star, out = ipbw.simulate(**options), output.out or "simulated"
     star.save(out, overwrite=output.overwrite)
     lines = (printable(f"{name}: {value}") for name, value in star.truth.items())
@@ -127,6 +143,8 @@ def simulate(output: _Output, **options: Any) -> int:
 
 
 def batch(output: _Output, stars: str, **options: Any) -> int:
+    if not output.report:
+        _unused("--no-report", "a batch has its one page, and those of stars only with --reports")
     output.out, output.report = output.out or "batch", True
     options |= {"figure_format": output.figure_format}
     outcome = ipbw.batch(stars, output.out, overwrite=output.overwrite, progress=True, **options)
@@ -138,7 +156,9 @@ def batch(output: _Output, stars: str, **options: Any) -> int:
 
 
 def population(output: _Output, folder: str, seed: int | None = None, **options: Any) -> int:
-    outcome = ipbw.population(folder, **options)  # It draws nothing, and so needs no seed.
+    if seed is not None:
+        _unused("--seed", "a population draws nothing")
+    outcome = ipbw.population(folder, **options)
     output.overwrite |= output.out is None
     output.reserve(Path(folder) / "population")
     return output.finish(outcome)

@@ -57,7 +57,9 @@ def run(
         _show([*inspection.describe_table(table), ""])
         tables.append(table)
     points = join(tables, chosen, bands)
-    _show([*points.log, "", *inspection.describe_points(points)])
+    _show(
+        [*points.log, f"The star is called {points.name}.", "", *inspection.describe_points(points)]
+    )
     notices = [*points.notices, *idle(("--period", period and not plot, "it needs --plot"))]
     if plot:
         if period is None and not points.phased:

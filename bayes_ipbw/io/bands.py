@@ -221,7 +221,10 @@ class BandNames:
             return band
         systems = [*self.systems, system] if system else self.systems
         standard = self._standard(label, company, systems)
-        self.used_system |= bool(self.systems) and not is_common(spelled(label))
+        self.used_system |= any(
+            standard == _CANDIDATES.get(_bare_filter(label), {}).get(name, "")
+            for name in self.systems
+        )
         own = [name for name in self._own if squeeze(name) == squeeze(label)]
         if not own and len(label) > 1:
             own = [name for name in self._own if key(name) == key(label)]

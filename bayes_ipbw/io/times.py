@@ -21,6 +21,7 @@ from bayes_ipbw.support.messages import InputError, Notice, warn
 Place = tuple[float, float]
 
 TIME_SYSTEMS = ("jd", "mjd", "hjd", "bjd", "hmjd", "bmjd", "btjd", "bkjd")
+PLACE_UNUSED = "The times are taken as heliocentric, so --ra and --dec are not needed."
 _UNIX_EPOCH = 2440587.5
 _FULL = (2_390_000, 2_500_000)  # Julian dates of the years 1831 to 2132
 _REDUCED = (15_000, 100_000)
@@ -229,7 +230,7 @@ class TimeScale:
                     uncorrected.append(part)
             aligned[part.series][part.rows] = times
         if self._timing.place and not any(part.clock.heliocentric is False for part in parts):
-            self.log.append("The times are taken as heliocentric, so ra and dec are not needed.")
+            self.log.append(PLACE_UNUSED)
         self._warn_of_light_time(aligned, uncorrected)
         return aligned
 

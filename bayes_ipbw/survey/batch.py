@@ -35,11 +35,11 @@ from bayes_ipbw.results import netcdf
 from bayes_ipbw.results.many_stars import CatalogueRow
 from bayes_ipbw.results.summary_format import CODEC
 from bayes_ipbw.support import files
-from bayes_ipbw.support.messages import InputError, idle, printable
+from bayes_ipbw.support.messages import InputError, idle, printable, warn
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey import catalogue
 from bayes_ipbw.survey.catalogue import catalogue_row, failed_row
-from bayes_ipbw.survey.listed import Choices, Job, Plan, Worklist, list_notices, listed_stars
+from bayes_ipbw.survey.listed import Choices, Job, Plan, Worklist, listed_stars
 from bayes_ipbw.survey.records import star_record
 from bayes_ipbw.survey.stores import STATE, Folders, Shards, State, Stored, make_way
 from bayes_ipbw.survey.workers import attempt, check_jobs, progress_bar, run_tasks
@@ -111,10 +111,13 @@ def batch(
         with progress_bar(len(entries), progress, "fitting") as bar:
             rows, fitted = (loop := _Loop(work, folder, bar)).run(jobs, scheduler)
         unplaced = not any(entry.parallax is not None or entry.distance for entry in entries)
-        notices += list_notices(entries) + idle(
+        notices += choices.notices(entries) + idle(
             ("--use-parallax", use_parallax and unplaced, "the list has no parallax or distance"),
             ("--figure-format", figure_format != "png" and not reports, "it needs --reports"),
         )
+        if catalogue_only and "max_steps" in options:
+            finding = "--max-steps holds only for the few stars that fall back on emcee."
+            notices.append(warn("option-unused", finding))
         summary = catalogue.batch_summary(rows, choices.settings, fitted, notices)
         used = all_ingredients(sorted(loop.used))
         return _publish(Outcome(replace(summary, used=used)), folder, copies)

@@ -17,6 +17,7 @@ from bayes_ipbw.io.points import Photometry
 from bayes_ipbw.io.sheet import Sheet, is_table
 from bayes_ipbw.io.starlist import GAIA_SERIES, MeanTable, StarEntry, read_means, read_star_list
 from bayes_ipbw.io.text import MISSING, parse_number
+from bayes_ipbw.io.times import PLACE_UNUSED
 from bayes_ipbw.lightcurves.gaia_series import gaia_curves
 from bayes_ipbw.lightcurves.prepare import Source, StarInputs, build_star
 from bayes_ipbw.lightcurves.reading import (
@@ -33,7 +34,7 @@ from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.results.run_format import encode_settings
-from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.support.messages import InputError, Notice, idle, warn
 from bayes_ipbw.survey.workers import attempt
 
 LEAST_PARALLAX_SIGMA = 3.0
@@ -85,8 +86,30 @@ class Choices:
             return with_means(source, read_means(entry.means, reading), alone=True), known
         return with_means(source, self.means, alone=False) if self.means else source, known
 
+    def notices(self, entries: Sequence[StarEntry]) -> list[Notice]:
+        """Return the warnings about the lists themselves, and on options that no star needs."""
+        found = list(dict.fromkeys(notice for entry in entries for notice in entry.notices))
+        given = vars(self.known) | {"ra": self.reading.ra, "dec": self.reading.dec}
+        for name in (name for name, value in given.items() if value is not None and name != "type"):
+            filled = all(getattr(entry, name) is not None for entry in entries)
+            found += idle((f"--{name.replace('_', '-')}", filled, "each star's row has its own"))
+        if entries and self.reading != ReadOptions(known_bands=self.reading.known_bands):
+            first = attempt(self.load, entries[0])
+            for notice in () if isinstance(first, Exception) else _idle_in(first[0]):
+                found.append(replace(notice, message=f"For {entries[0].name}, {notice.message}"))
+        return found
+
     def star(self, entry: StarEntry) -> Star:
         return build_star(*self.load(entry))
+
+
+def _idle_in(source: Source) -> list[Notice]:
+    points = source.data if isinstance(source.data, Photometry) else None
+    notices = [*source.notices, *(points.notices if points else ())]
+    lines = [line for line in (points.log if points else ()) if line == PLACE_UNUSED]
+    return [n for n in notices if n.code == "option-unused"] + [
+        warn("option-unused", line) for line in lines
+    ]
 
 
 def star_seed(seed: int | None, name: str) -> int:
@@ -147,11 +170,6 @@ class ReferenceDistance:
             raise InputError("It has neither parallax with parallax_err, nor distance.")
         fraction = max((entry.distance_err or 0) / entry.distance, _EXACT)
         return cls(1000 / entry.distance, 1000 * fraction / entry.distance, False)
-
-
-def list_notices(entries: Sequence[StarEntry]) -> list[Notice]:
-    """Return the warnings about lists themselves."""
-    return list(dict.fromkeys(notice for entry in entries for notice in entry.notices))
 
 
 def skipped_notice(skipped: dict[str, str]) -> list[Notice]:

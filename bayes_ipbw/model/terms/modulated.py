@@ -8,6 +8,7 @@ is the star's: distance, mass, [Fe/H], reddening, zero points and most of the di
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.linalg import block_diag
 
 from bayes_ipbw.lightcurves.modulation_fit import ModulatedFit
@@ -36,6 +37,7 @@ NODE_VELOCITY_SHARE = 0.5
 """Each node's velocity harmonics may stray from the star's by this much of ``--weight``."""
 
 LEAST_DEPTH = 0.1
+_TRIAL_TEFFS = np.linspace(-0.07, 0.07, 15)  # dex from the middle of the strip
 
 CURVE_ERRORS = 2.0
 """The T_eff curve's change may stray from the fitted light curves' by this many of their errors.
@@ -107,19 +109,25 @@ class Nodes:
         return [block_diag(*bands) for bands in blocks]
 
 
-def _fading(model: StarModel) -> float:
-    """Return how fast the light's response to T_eff falls: −d ln(dm/dlog T) / dlog T.
+def _unit_of_change(model: StarModel) -> Polynomial:
+    """Return the log of the unit of the T_eff curve's changes, as a function of log T_eff.
 
-    The changes of the T_eff curve are counted in units that grow by as much. Else each of their
-    many harmonics would have more room in a hotter star, and together they would make it hot.
+    It grows as the light's response to T_eff falls. Else each of the changes' many harmonics would
+    have more room in a hotter star, and together they would make it hot.
     """
-    cycle, step = model.rough_cycle, 0.01
-    values = {name: np.repeat(own, 3, axis=0) for name, own in cycle.values.items()}
-    values["log_teff"] = values["log_teff"] + step * np.arange(-1, 2)
-    responses = np.diff(model.cycle(values).magnitudes()[: len(model.star.curves)], axis=1)
+    middle = np.log10(model.star.pulsator.strip_teff)
+    trials = middle + _TRIAL_TEFFS
+    values = {
+        name: np.repeat(own, len(trials), axis=0) for name, own in model.rough_cycle.values.items()
+    }
+    cool, hot = (
+        model.cycle(values | {"log_teff": trials + by}).magnitudes() for by in (-0.002, 0.002)
+    )
     weights = [1 / np.trace(own.covariance[1:, 1:]) for own in model.star.curves.values()]
-    cool, hot = np.log(np.tensordot(weights, responses**2, 1)).mean(axis=1) / 2
-    return float(cool - hot) / step
+    squares = np.tensordot(weights, (hot - cool)[: len(weights)] ** 2, 1)
+    response = np.log(np.maximum(squares, 0.1 * squares.mean())).mean(axis=1) / 2
+    fitted = Polynomial.fit(trials, response, 3)
+    return fitted(middle) - fitted
 
 
 class ModulatedCurves(LightCurves):
@@ -137,7 +145,7 @@ class ModulatedCurves(LightCurves):
         super().__init__(model)
         self.nodes, self.scales = nodes, systematics.scales
         self.parameters += nodes.parameters(model, settings)
-        self._fading = _fading(model)
+        self.log_unit = _unit_of_change(model)
         self.data, self.bands = nodes.fit.data.copy(), nodes.fit.bands
         self.size = len(self.data)
         self.loading = np.zeros((self.size, len(systematics.mean)))
@@ -165,8 +173,7 @@ class ModulatedCurves(LightCurves):
     def cycles(self, values: Values) -> list[Cycle]:
         """Return each node's cycle. Eq. 2 holds for the mean over the modulation, not for each."""
         nodes = []
-        hotter = values["log_teff"] - self.model.guess["log_teff"]
-        scale = np.exp(self._fading * hotter)[:, None]
+        scale = np.exp(self.log_unit(np.clip(values["log_teff"], *self.log_unit.domain)))[:, None]
         for node, waves in enumerate(self.nodes.waves):
             own = {n: values[n] + values[f"{n}_change_series"] @ waves for n in CHANGE_WIDTHS}
             own["teff_series"] = values["mean_teff_series"] + scale * sum(
