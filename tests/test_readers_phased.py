@@ -258,3 +258,9 @@ def test_columns_that_are_not_used_are_owned_up_to(write):
     assert codes(found) == ["unused-column"]
     found = read_phased(write("phase,teff,observer\n0.1,6000,A\n0.2,6100,B\n"), KINDS["teff"][0])
     assert "no offsets between the observers in column observer" in " ".join(found.log)
+
+
+def test_spectra_may_be_named_and_a_corrected_column_is_not_passed_over(write):
+    rows = "".join(f"spec{n},0.{n},{n},{n + 20}\n" for n in range(4))
+    found = read_phased(write(f"name,phase,rv,rv_helio\n{rows}"), VELOCITY, "A")
+    assert (found.value, codes(found)) == ((0, 1, 2, 3), ["unused-column"])

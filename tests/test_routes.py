@@ -48,11 +48,11 @@ def test_python_the_command_line_and_both_batches_agree(kind, cli, tmp_path):
 @pytest.mark.parametrize("kind", CLASSES)
 def test_blazhko_gives_a_steady_star_its_plain_fit(kind):
     simulated, cells = simulated_with_cells(kind, points=250)
-    star = ipbw.read_star(simulated.table, **cells | {"ebv": None})
+    star = ipbw.read_star(simulated.table, **cells)
     expected = ipbw.fit(star, seed=1).document["posterior"]
     period = np.ptp(simulated.table["hjd"]) / 3
     found = ipbw.blazhko(star, modulation_period=period, seed=1).document["posterior"]
-    assert_near({name: found[name]["median"] for name in MAIN}, expected, 0.5)
+    assert_near({name: found[name]["median"] for name in MAIN}, expected, 0.35)
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])

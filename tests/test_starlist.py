@@ -125,3 +125,39 @@ def test_columns_for_other_commands_are_carried_in_silence(folder):
     names = "type,means,survey,population,anchor,parallax_zp,rv_file,blazhko_period"
     (star,) = read(folder, f"name,{names.upper()}\nA{',1' * 8}\n")
     assert (list(star.extra), star.notices) == (names.split(","), ())
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "label"),
+    [
+        ("Mode,Type", "1O,DCEP", "DCEP 1O"),
+        ("Type,Mode", "Cep,F", "DCEP F"),
+        ("subtype,type", "RRc,RRLyr", "RRc"),
+        ("type,class", "DCEP,ACEP", "ACEP"),
+        ("type,mode_best_classification", "T2CEP,NOT_APPLICABLE", "T2CEP"),
+        ("type,pulsation_mode", "RRab,F", "RRab"),
+        ("best_class_name", "ACEP", "ACEP"),
+        ("mode", "F", ""),
+    ],
+)
+def test_a_class_may_take_several_columns(folder, headings, cells, label):
+    (entry,) = read(folder, f"name,{headings}\nA,{cells}\n")
+    assert (entry.extra["type"], entry.problem, entry.notices) == (label, None, ())
+
+
+def test_classes_that_disagree_are_refused(folder):
+    (entry,) = read(folder, "name,type,VarType\nA,T2CEP,DCEP\n")
+    assert "T2CEP and DCEP disagree" in entry.problem
+
+
+def test_only_gaias_own_metallicity_is_passed_over(folder):
+    assert read(folder, "name,PF,metallicity\nA,0.5,-0.5\n")[0].feh == -0.5
+    assert read(folder, "source_id,pf,metallicity\n1,0.5,-0.5\n")[0].feh is None
+
+
+@pytest.mark.parametrize(
+    ("heading", "words"), [("E(V-I)", "E(B-V) in mag"), ("period_hours", "days"), ("Av_mag", "R_V")]
+)
+def test_advice_on_a_column_names_what_it_must_be(folder, heading, words):
+    (notice,) = read(folder, f"name,{heading}\nA,0.5\n")[0].notices
+    assert words in notice.message

@@ -46,21 +46,21 @@ def run(
         refuse_overwrite(plot, overwrite)
     further = {name: options.pop(name) for name in KINDS if name in options}
     chosen = read_options(**options)
+    unfolded = idle(("--period", period and not plot, "it needs --plot"))
     if any(file.lower().endswith(".json") for file in files):
         if plot:
             raise InputError("Fourier series have no points to plot. Leave --plot out.")
         source = load_source(files, chosen)
         _show([*source.log, *inspection.describe_series(source.data)])
-        return _further(further, source.name, None, [])
+        return _further(further, source.name, None, [*source.notices, *unfolded])
     bands, tables = BandNames(chosen), []
     for table in open_tables(files, chosen, bands):
         _show([*inspection.describe_table(table), ""])
         tables.append(table)
     points = join(tables, chosen, bands)
-    _show(
-        [*points.log, f"The star is called {points.name}.", "", *inspection.describe_points(points)]
-    )
-    notices = [*points.notices, *idle(("--period", period and not plot, "it needs --plot"))]
+    named = [f"The star is called {points.name}."] * bool(points.name)
+    _show([*points.log, *named, "", *inspection.describe_points(points)])
+    notices = [*points.notices, *unfolded]
     if plot:
         if period is None and not points.phased:
             solution = find_period(points)

@@ -54,7 +54,7 @@ CLOCKS = {
 _NAMES = {
     "phase": "phase phi pulsationphase",
     "band": "band filter passband bandpass filtercode filtername bandname filt flt photfilter",
-    "mag": "magfinal finalmag calibratedmag magcalibrated calibratedmagnitude magstd stdmag "
+    "mag": "magfinal finalmag calibratedmag magcalibrated calibratedmagnitude stdmag "
     "standardmag standardmagnitude mag magnitude mags magnitudes apparentmag apparentmagnitude m "
     "calmag magcal psfmag magpsf magauto apermag magaper apmag magap aperturemag aperturemagnitude",
     "err": "err magerr error uncertainty errors sigma sig unc e merr dm "

@@ -38,6 +38,9 @@ VELOCITY_HEADINGS = (
 _NINES = [9.99, 9.999, 9.9999]
 _NINES += [10**whole - 10.0**-part for whole in range(2, 7) for part in range(5)]
 _USELESS = 20  # times the default error
+_CORRECTED = re.compile(
+    r"(r?v|vr|vrad|teff)(hel(io)?|bary|bc|corr(ected)?|final)|(hel(io)?|bary|h)rv"
+)
 _OF_MAGNITUDES = re.compile(r".*mag.*|dm|merr|e?m")
 _LAST_CLOCK_BEFORE_PHASES = list(CLOCKS).index("time")
 
@@ -360,6 +363,12 @@ class _PhasedTable(Table):
         """Warn of unused columns that look like flags or errors."""
         sheet = self.sheet
         for column, heading in enumerate(sheet.headings):
+            if column not in self.used and _CORRECTED.fullmatch(sheet.keys[column]):
+                yield warn(
+                    "unused-column",
+                    f"{sheet.source}: {sheet.title(column)} looks corrected, and is not "
+                    f"used. To use it, delete {sheet.title(self._value)} and give it that heading.",
+                )
             if column in self.used or column in self.layout.roles:
                 continue
             if is_like_a_flag(heading) and len(sheet.labels(column)[0]) > 1:

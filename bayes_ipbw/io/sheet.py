@@ -19,6 +19,7 @@ from bayes_ipbw.support.messages import InputError
 
 MAX_ROWS = 5_000_000
 TEXT = np.dtypes.StringDType()
+_FRAME = re.compile(r"(?i)\.fit|^(sp|spec|spectrum|obs|frame|exp|night)[\W_]*\d+$")
 STAR_COLUMNS = (
     *("starname", "star", "name", "objectname", "object", "targetname", "target", "starid"),
     *("sourceid", "objectid", "objid", "masterid", "asassnid", "quickobjectid"),
@@ -224,14 +225,15 @@ class Sheet:
         if len(stars) <= 1:
             return self, next(iter(stars.values()), None)
         wanted = star_key(name or "")
-        counts = many_rows or self.keys[column] == "id" or ".fit" in labels[0].lower()
+        counts = many_rows or self.keys[column] == "id" or _FRAME.search(labels[0])
         if counts and len(stars) == len(self) and (wanted not in stars or wanted.isdigit()):
             return self, None  # The column numbers the rows, or names their frames.
         if wanted not in stars:
             cause = f"has no star called {name}" if name else f"holds {len(stars)} stars"
             raise InputError(
                 f"{self.source} {cause}. Pick one with --name; "
-                f"{self.title(column)} has {listing(stars.values())}."
+                f"{self.title(column)} has {listing(stars.values())}. If those are no stars, "
+                "give the column another heading."
             )
         if "" in keys:
             raise InputError(

@@ -20,7 +20,7 @@ from bayes_ipbw.io.sheet import STAR_COLUMNS, is_table
 from bayes_ipbw.io.sources import BAND_PREFIX
 from bayes_ipbw.io.text import MISSING, key, listing, parse_number, split_unit, star_key
 from bayes_ipbw.io.times import declination, right_ascension
-from bayes_ipbw.pulsators.choice import CLASSES, names_a_type, with_mode
+from bayes_ipbw.pulsators.choice import CLASSES, agreed, is_a_mode, names_a_type
 from bayes_ipbw.support.messages import InputError, Notice, warn
 
 
@@ -55,14 +55,21 @@ _STANDARD_EXTRAS = {
 _CLASS = re.compile(
     r"(var(iab(le|ility))?|v|sub|star|(type|mode)?best)?(type|class(ification)?)|mode"
 )
+_NO_CLASS = {*MISSING, "not_applicable", "undefined"}
+_MUST_BE = {
+    "period": "the period in days",
+    "feh": "[Fe/H] in dex",
+    "ebv": "E(B-V) in mag",
+    "parallax": "the parallax in mas",
+}
 _ONLY_IN_FIT = ("diameters", "temperatures")
 # What a column may be called that was meant for one of these, if the list has no other.
 _LOOKALIKES = {
     "period": r"(?!.*(bl|mod)).*period.*|(log)?(p|per)(\d|d|f|ab|days?|puls)?",
     "feh": r".*(feh|metal).*|m?h|met",
-    "ebv": r".*(ebv|ebmv|redden).*",
+    "ebv": r".*(ebv|ebmv|redden).*|e(vi|bprp|gr|jk)(mag)?",
     "distance": r"dist(ance)?k?pc|dk?pc",
-    "rv_file": r"velocities|(rv|vrad|vel(ocity)?)(file|path)s?",
+    "rv_file": r"velocities|(rv|vrad|vel(ocity)?)(file|filename|path)s?",
     "parallax": r".*(parallax|plx).*",
     "file": r"(?!rv|vel|vrad).*file.*|lightcurve|lc",
 }
@@ -111,6 +118,10 @@ class StarEntry:
     notices: tuple[Notice, ...] = ()
     velocities: str | None = None
     means: str | None = None
+
+
+def _is_understood(cell: str) -> bool:
+    return names_a_type(cell) or is_a_mode(cell)
 
 
 def read_star_list(source: Any) -> list[StarEntry]:
@@ -171,7 +182,9 @@ class _StarList(_List):
         names = [split_unit(heading)[0] for heading in sheet.headings]
         if "P" in names:  # A small p is the projection factor.
             self.columns.setdefault("period", names.index("P"))
-        self._is_gaias = sheet.find([f"{GAIA_SERIES}_g", "pf", "p1_o"]) is not None
+        self._is_gaias = sheet.find([f"{GAIA_SERIES}_g"]) is not None or (
+            "sourceid" in sheet.keys and sheet.find(["pf", "p1_o"]) is not None
+        )
         self._overtone = sheet.find(["p1_o"])
         # Gaia's is an estimate from the same curves, so it is no [Fe/H].
         if self._is_gaias and sheet.keys[self.columns.get("feh", 0)] == "metallicity":
@@ -193,23 +206,26 @@ class _StarList(_List):
 
     def _holds_classes(self, column: int) -> bool:
         """Tell the column ``type``, and any of a like name whose cells mostly are classes."""
-        if not _CLASS.fullmatch(name := self.sheet.keys[column]):
+        if not re.search("type|class|mode|kind", name := self.sheet.keys[column]):
             return False
-        cells = [cell for cell in self._texts(column) if cell.lower() not in MISSING]
-        known = sum(names_a_type(cell) or names_a_type(with_mode(cell)) for cell in cells)
-        return name == "type" or 2 * known > len(cells)
+        cells = [cell for cell in self._texts(column) if cell.lower() not in _NO_CLASS]
+        return name == "type" or 2 * sum(map(_is_understood, cells)) > len(cells)
 
     def _class(self, row: int) -> str:
-        """Return a row's class, which may take two columns: the type and the mode."""
-        cells = [self._texts(column)[row] for column in self._classes]
-        cells = [cell for cell in cells if cell.lower() not in MISSING]
-        labels = [" ".join(cells), *cells[::-1], *map(with_mode, cells[1:])]
-        if cells and not any(map(names_a_type, labels)):
-            raise InputError(
-                f"{self.sheet.place(row)}: the type {labels[0]!r} names no kind of star. Use "
-                f"one of {', '.join(CLASSES)}, or empty the cell."
-            )
-        return next(filter(names_a_type, labels), "")
+        """Return a row's class, which may take several columns, such as the type and the mode."""
+        cells = {self.sheet.keys[column]: self._texts(column)[row] for column in self._classes}
+        cells = {name: cell for name, cell in cells.items() if cell.lower() not in _NO_CLASS}
+        known = list(filter(_is_understood, cells.values()))
+        try:
+            for name, cell in cells.items():
+                if cell not in known and (name == "type" or "mode" in name or not known):
+                    raise InputError(
+                        f"the type {cell!r} names no kind of star. Use one of "
+                        f"{', '.join(CLASSES)}, or empty the cell."
+                    )
+            return agreed(known)
+        except InputError as error:
+            raise InputError(f"{self.sheet.place(row)}: {error}") from None
 
     def _warnings(self) -> Iterator[Notice]:
         sheet = self.sheet
@@ -222,14 +238,14 @@ class _StarList(_List):
                 yield warn("gaia-estimate", f"{found} is Gaia's estimate from the same curves.")
             elif name in _ONLY_IN_FIT:
                 yield warn("unused-column", f"{found} is not used: only `fit` takes {name}.")
-            elif name == "av" and "ebv" not in taken:
+            elif name in ("av", "avmag") and "ebv" not in taken:
                 fix = "To use it, divide it by R_V, which is mostly 3.1, and call that ebv."
                 yield warn("unused-column", f"{found} is not used. {fix}")
-            elif _CLASS.fullmatch(name) and not self._classes:
-                fix = "If it holds the stars' classes, call it type."
+            elif _CLASS.fullmatch(name) and (name == "mode" or not self._classes):
+                fix = f"If it tells the stars' classes, put them under type: {', '.join(CLASSES)}."
                 yield warn("unused-column", f"{found} is not used. {fix}")
             elif not self._is_gaias and (role := self._meant_for(name)) and role not in taken:
-                first = "take 10 to its power and " * name.startswith("log")
+                first = f"make sure that it is {_MUST_BE[role]}, and " if role in _MUST_BE else ""
                 fix = f"To use it, {first}call it {role}{' (kpc)' * name.endswith('kpc')}."
                 yield warn("unused-column", f"{found} looks like {role}, and is not used. {fix}")
         if sheet.skipped:

@@ -27,7 +27,7 @@ from bayes_ipbw.sampling.distributions import Prior
 from bayes_ipbw.sampling.emcee import Chains
 from bayes_ipbw.sampling.optimum import Optimum
 from bayes_ipbw.support.arrays import Array, robust_scatter
-from bayes_ipbw.support.messages import NOTE, SEVERE, Notice, idle, in_a_list, warn
+from bayes_ipbw.support.messages import CAUTION, NOTE, SEVERE, Notice, idle, in_a_list, warn
 
 POOR_P_VALUE = 0.005
 POOR_DISCREPANCY = 2.0
@@ -55,7 +55,7 @@ OBSERVERS_APART = 0.07, 0.21
 """mag: once and three times the difference that the fit expects between two observers."""
 
 _MAIN_OBSERVER = 0.1  # of a band's points
-_BRIGHTEST = 3.6  # mag; only Polaris is brighter in V, so the magnitudes may be differential
+_BRIGHTEST = 3.6  # mag; in V only Polaris is brighter, and the next is l Car, at 3.7
 
 
 def review(
@@ -75,6 +75,7 @@ def review(
     notices = [
         *tension,
         *check_distance(found["distance"].median),
+        *check_brightness(star),
         *poor,
         *check_zero_points(posterior, modes[0]),
         *check_grid(posterior, modes[0]),
@@ -263,6 +264,15 @@ def check_distance(distance: float) -> list[Notice]:
     """Warn of a distance at which no such star exists."""
     finding = f"No such star is as near as {distance:.3g} pc."
     return [warn("implausible-distance", finding)] if distance < NEAREST else []
+
+
+def check_brightness(star: Star) -> list[Notice]:
+    """Warn of a V curve that is brighter than any such star, as differential ones are."""
+    curve = star.curves.get("V")
+    if curve is None or curve.coefficients[0] >= _BRIGHTEST:
+        return []
+    finding = f"At V = {curve.coefficients[0]:.1f}, it is brighter than any such star but Polaris."
+    return [replace(warn("implausible-distance", finding), severity=CAUTION)]
 
 
 def check_plausible(found: Mapping[str, Marginal], pulsator: Pulsator) -> list[Notice]:

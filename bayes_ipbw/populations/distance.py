@@ -50,6 +50,7 @@ CLASS_SOURCES = ("calibration", "projection_factor", "population")
 CORRELATION = 0.5
 """Of those errors between classes, which share Gaia and the atmospheres but not their stars."""
 
+_SAME = 0.002  # Parallaxes that differ by less than this share are one, rounded or retyped.
 _KERNEL = 0.6  # of a star's own error: the width that smooths its nodes into a density
 _GRID = (41, 24, 16)
 
@@ -73,11 +74,11 @@ def by_class(stars: list[Candidate]) -> dict[str, list[Candidate]]:
 
 
 def shared_sources(stars: list[Candidate]) -> tuple[str, ...]:
-    """Return the errors that the stars share: [Fe/H] or a parallax too, if all have one value."""
+    """Return the errors that the stars share: [Fe/H] or a parallax too, if they repeat one."""
     fehs = [{s.record.feh for s in own} for own in by_class(stars).values()]
     one = all(s.record.feh_given for s in stars) and all(len(values) == 1 for values in fehs)
-    parallaxes = {star.record.parallax for star in stars}
-    repeated = len(parallaxes) == 1 and None not in parallaxes
+    given = np.log([abs(own) for star in stars if (own := star.record.parallax)])
+    repeated = len(given) > 1 and bool(np.mean(abs(given - np.median(given)) < _SAME) > 0.5)
     return SHARED_SOURCES + ("metallicity",) * one + ("parallax",) * repeated
 
 

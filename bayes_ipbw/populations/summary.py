@@ -220,7 +220,7 @@ def _caveats(body: Body, shared: tuple[str, ...]) -> list[Notice]:
     ]
     notices = calibrators_notice(stars)
     if "parallax" in shared:
-        finding = "Every star was given the same distance, so the result mostly repeats that."
+        finding = "The stars were given the same distance, so the result mostly repeats that."
         notices.append(warn("distance-repeated", finding))
     if doubts := [reasons for star in stars if (reasons := Verdict.of(star.warnings).reasons)]:
         commonest = Counter(code for reasons in doubts for code in reasons).most_common(3)

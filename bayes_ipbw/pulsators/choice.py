@@ -64,9 +64,24 @@ def _meaning(label: str) -> Classes | str | None:
     return tuple(kind for kind in CLASSES.values() if kind in kinds) or refusal
 
 
-def with_mode(mode: str) -> str:
-    """Return the label that a bare mode, such as 1O, stands for: only Cepheids are listed so."""
-    return f"DCEP {mode}"
+def is_a_mode(cell: str) -> bool:
+    """Tell a bare mode, such as F or 1O, as Cepheids are listed with."""
+    return names_a_type(f"DCEP {cell}") and _meaning(cell) in (None, _meaning(f"DCEP {cell}"))
+
+
+def agreed(cells: list[str]) -> str:
+    """Return the narrowest label that several types and modes of one star come to, if any."""
+    mode = next(filter(is_a_mode, cells), None)
+    labels = [cell for cell in cells if not is_a_mode(cell)] or [*filter(names_a_type, cells)]
+    meanings = {label: _meaning(label) or () for label in labels}
+    if mode and any(not isinstance(own, str) and DCEP in own for own in meanings.values()):
+        meanings = {label: own for label, own in meanings.items() if own != (DCEP,)}
+        meanings[f"DCEP {mode}"] = _meaning(f"DCEP {mode}") or ()
+    ranked = sorted(meanings, key=lambda n: 0 if isinstance(meanings[n], str) else len(meanings[n]))
+    for other in ranked[1:]:
+        if not isinstance(first := meanings[ranked[0]], str) and not {*first} <= {*meanings[other]}:
+            raise InputError(f"the classes {' and '.join(cells)} disagree. Keep one.")
+    return next(iter(ranked), "")
 
 
 def names_a_type(cell: str | None) -> bool:
