@@ -144,14 +144,14 @@ def test_a_prior_that_cannot_be_used_is_refused(star, priors, cause):
 
 
 def test_a_flat_prior_on_mass_replaces_ours_and_that_on_radius(star):
-    flat = ipbw.fit(star, priors={"mass": stats.uniform(0.5, 0.3)}, seed=1)
-    assert flat.document["priors"]["mass"] == "uniform, 0.5 to 0.8"
+    flat = ipbw.fit(star, priors={"mass": stats.uniform(0.3, 0.7)}, seed=1)
+    assert flat.document["priors"]["mass"] == "uniform, 0.3 to 1"
     assert "prior-bound" not in codes(flat)
     drawn = flat.inference_data().prior["mass"].values.ravel()
-    assert np.percentile(drawn, [10, 50, 90]) == pytest.approx([0.53, 0.65, 0.77], abs=0.012)
+    assert np.percentile(drawn, [10, 50, 90]) == pytest.approx([0.37, 0.65, 0.93], abs=0.025)
     # The same by weighting a posterior with no prior on mass, whose prior goes as M^-(1 + 1/2.56).
     free = ipbw.fit(star, mass_prior=False, draws=12_000, seed=1).columns
-    weights = free["mass"] ** (1 + 1 / 2.56) * (abs(free["mass"] - 0.65) < 0.15)
+    weights = free["mass"] ** (1 + 1 / 2.56) * (abs(free["mass"] - 0.65) < 0.35)
     assert len(weights) >= 12_000
     own = flat.columns["distance"]
     assert abs(own.mean() - np.average(free["distance"], weights=weights)) < 0.1 * own.std()
@@ -192,9 +192,13 @@ def test_the_priors_that_a_report_prints_repeat_its_run(star, result):
     ],
 )
 def test_a_prior_on_mass_does_the_same_however_it_is_written(star, prior):
-    plain = optimum(star, priors={"mass": stats.norm(0.658, 0.058)})
-    assert_alike(plain, optimum(star, priors={"mass": prior}), 0.05, 0.03)
-    assert plain["distance"][1] == pytest.approx(optimum(star)["distance"][1], rel=0.1)
+    plain, other = (
+        ipbw.fit(star, priors={"mass": own}, seed=1).draws["distance"]
+        for own in (stats.norm(0.658, 0.058), prior)
+    )
+    assert abs(np.median(other) - np.median(plain)) < 0.1 * plain.std()
+    assert other.std() == pytest.approx(plain.std(), rel=0.08)
+    assert plain.std() / plain.mean() == pytest.approx(optimum(star)["distance"][1], rel=0.1)
 
 
 def test_a_wide_prior_on_mass_is_the_marginal_one(star):

@@ -180,10 +180,9 @@ class Settings:
 
     @property
     def samples_mass(self) -> bool:
-        """Whether the mass is sampled in place of the radius, whose prior it then replaces."""
+        """Whether the mass is sampled in place of the radius, as a prior with walls needs."""
         own = self.priors.get("mass")
-        beside_radius = "radius" in self.priors and isinstance(own, Prior) and own.is_bell_shaped
-        return own is not None and not beside_radius
+        return own is not None and not (isinstance(own, Prior) and own.is_bell_shaped)
 
     @property
     def states_p_factor(self) -> bool:

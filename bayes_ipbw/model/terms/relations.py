@@ -21,7 +21,7 @@ from bayes_ipbw.support.arrays import Array
 MASS = Parameter(
     "mass", None, "mass", source="mass_relation", accepts=positive, logarithmic=True, slow=True
 )
-"""It follows from the pulsation equation, unless a user gives its prior: then the radius does."""
+"""It follows from the pulsation equation, unless its prior has walls: then the radius does."""
 
 ALIKE_WIDTHS = 0.5
 """In the natural log: two priors' widths that differ by this are as unlike as centres 1σ apart."""
@@ -49,11 +49,12 @@ class CalibratedParameter(Term):
 class Relation(Term):
     """r = x − ``zero``, which is one of the systematics; or the score of x under a user's prior.
 
-    A user's prior is the marginal one, exactly. It keeps the share ``likeness`` of the
+    A user's prior is the marginal one. It keeps the share ``likeness`` of the
     usual prior's correlations: all if it restates that prior, and none if it is much unlike it.
     """
 
     measured = False
+    tilt = 0.0
     effect: str
     parameter: Parameter
 
@@ -85,7 +86,7 @@ class Relation(Term):
 
     def row(self, x: Array, shift: Array | float = 0.0) -> Array:
         """Return r. ``shift`` is how far other parameters move the usual prior."""
-        score = (self.on_x or self.usual).score(x - self.likeness * shift)
+        score = (self.on_x or self.usual).score(x - self.likeness * shift) - self.tilt
         return (self.usual.sd * score + self.likeness * (self.usual.mean - self.zero))[:, None]
 
     def own_errors(self) -> dict[str, Array]:
@@ -110,6 +111,13 @@ class MassPrior(Relation):
         pulsator = model.star.pulsator
         self.relation = pulsator.mass_relation
         super().__init__(float(self.relation.log_mass(model.star.feh)), settings, systematics)
+        if self.own and self.on_x and not self.given:
+            # The radius is sampled. Undo the slope of its prior, and that from M to log M.
+            power = (
+                isinstance(self.own, Normal)
+                + ("radius" not in settings.priors) / pulsator.equation.radius
+            )
+            self.tilt = power * np.log(10) * gaussian_outline(self.on_x)[1].item()
         corrected = ", as the calibration corrects that" if systematics.shared() else ""
         self.origin = f" at the given [Fe/H], from {pulsator.mass_source.name}{corrected}"
 
