@@ -138,6 +138,7 @@ def test_columns_for_other_commands_are_carried_in_silence(folder):
         ("type,pulsation_mode", "RRab,F", "RRab"),
         ("best_class_name", "ACEP", "ACEP"),
         ("mode", "F", ""),
+        ("type", "ＲＲａｂ", "ＲＲａｂ"),
     ],
 )
 def test_a_class_may_take_several_columns(folder, headings, cells, label):

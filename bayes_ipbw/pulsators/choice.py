@@ -1,6 +1,7 @@
 """Which class a star is of: from its label, its period and its shape; or else a question."""
 
 import re
+import unicodedata
 
 from bayes_ipbw.pulsators.dcep import DCEP
 from bayes_ipbw.pulsators.dcep1o import DCEP1O
@@ -41,7 +42,7 @@ _NOT_COVERED = {
 
 
 def _plain(label: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", label.lower())
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", label).lower())
 
 
 _MEANINGS: dict[str, Classes | str] = {
@@ -66,7 +67,8 @@ def _meaning(label: str) -> Classes | str | None:
 
 def is_a_mode(cell: str) -> bool:
     """Tell a bare mode, such as F or 1O, as Cepheids are listed with."""
-    return names_a_type(f"DCEP {cell}") and _meaning(cell) in (None, _meaning(f"DCEP {cell}"))
+    meaning = _plain(cell) and _meaning(f"DCEP {cell}")
+    return bool(meaning) and _meaning(cell) in (None, meaning)
 
 
 def agreed(cells: list[str]) -> str:
