@@ -46,6 +46,7 @@ from bayes_ipbw.survey.listed import skipped_notice
 from bayes_ipbw.survey.records import STELLAR, AtDistance
 from bayes_ipbw.survey.stores import usable_records
 
+_MASS_ROOM = 1.25  # beyond a class's masses, for the errors that all the stars share
 DISAGREEMENT = 3.0
 """In standard deviations."""
 
@@ -161,7 +162,10 @@ def _may_belong(row: Member, star: AtDistance, distance: Estimate) -> bool:
     away = np.log(distance.median) - star.distance
     lightest, heaviest = pulsator_of(row.type, row.period).plausible_mass
     mass = np.exp(star.logs[_MASS] + star.slopes[_MASS] * away)
-    return bool(abs(away) < DISAGREEMENT * star.error and lightest < mass < heaviest)
+    return bool(
+        abs(away) < DISAGREEMENT * star.error
+        and lightest / _MASS_ROOM < mass < heaviest * _MASS_ROOM
+    )
 
 
 def _rows(body: Body, clump: int) -> Iterator[Member]:
