@@ -53,7 +53,7 @@ def test_each_class_ships_a_calibration_that_its_simulated_stars_agree_with(kind
 def test_real_stars_that_a_calibration_has_not_seen_lie_at_their_known_distances(
     kind, population, shared, tmp_path, monkeypatch
 ):
-    """About a dozen stars, spread evenly over the list, against Gaia or the LMC's binaries."""
+    """About two dozen stars, spread evenly over the list, against Gaia or the LMC's binaries."""
     monkeypatch.chdir(shared)
     listing, options = calibrators_of(kind, tmp_path)
     names = [
@@ -63,7 +63,7 @@ def test_real_stars_that_a_calibration_has_not_seen_lie_at_their_known_distances
         and (entry.parallax or entry.distance)
         and entry.extra.get("survey") != "gaia_dr3"  # The benchmark `bands` has Gaia's series.
     ]
-    some = names[:: max(len(names) // 12, 1)]
+    some = names[:: max(len(names) // 26, 1)]
     stars = read_classes(listing, Choices.of(options), wanted=lambda e: e.name in some)[0][kind]
     shipped, offsets, errors, shifts = shipped_calibration(CLASSES[kind]), [], [], []
     for known in stars:

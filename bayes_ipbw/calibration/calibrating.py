@@ -36,7 +36,7 @@ from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm
-from bayes_ipbw.support.messages import InputError, printable
+from bayes_ipbw.support.messages import InputError, idle, printable
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
 
@@ -65,7 +65,9 @@ def calibrate(
     """
     choices = Choices.of(options)
     known, skipped = read_calibrators(stars, choices, jobs, progress)
-    for notice in choices.notices([own.entry for own in known]) if progress else ():
+    why = "a calibration is learned afresh, from the paper's physics"
+    notices = idle(*((f"--{name}", name in options, why) for name in ("model", "calibration")))
+    for notice in notices + choices.notices([own.entry for own in known]) if progress else ():
         print(printable(f"note [{notice.code}]: {notice.message}"), file=sys.stderr)
     fit = CalibrationFit(known, choices.settings)
     learned = fit.calibration(subsets=SUBSETS)

@@ -37,6 +37,7 @@ NODE_VELOCITY_SHARE = 0.5
 """Each node's velocity harmonics may stray from the star's by this much of ``--weight``."""
 
 LEAST_DEPTH = 0.1
+_UNIT_POWER = 0.85  # With this, simulated steady stars of each class get their plain fits' T_eff.
 _TRIAL_TEFFS = np.linspace(-0.07, 0.07, 15)  # dex from the middle of the strip
 
 CURVE_ERRORS = 2.0
@@ -127,7 +128,7 @@ def _unit_of_change(model: StarModel) -> Polynomial:
     squares = np.tensordot(weights, (hot - cool)[: len(weights)] ** 2, 1)
     response = np.log(np.maximum(squares, 0.1 * squares.mean())).mean(axis=1) / 2
     fitted = Polynomial.fit(trials, response, 3)
-    return fitted(middle) - fitted
+    return _UNIT_POWER * (fitted(middle) - fitted)
 
 
 class ModulatedCurves(LightCurves):
