@@ -15,7 +15,7 @@ from bayes_ipbw.outcomes import Outcome, Result
 from bayes_ipbw.pipeline.blazhko import run_blazhko
 from bayes_ipbw.pipeline.run import CLASSIC_OPTIONS, run_classic, run_fit
 from bayes_ipbw.support.arrays import number_within
-from bayes_ipbw.support.messages import InputError, idle
+from bayes_ipbw.support.messages import InputError, flag, idle
 from bayes_ipbw.support.threads import single_threaded
 
 
@@ -49,8 +49,7 @@ def fit(
 def classic(star: Star, settings: Settings | None = None, **options: Any) -> Outcome:
     """Fit a star by least squares under the paper's settings A-D. Options are as for `fit`."""
     record = run_classic(star, _settings(star, settings, options))
-    taken = set(CLASSIC_OPTIONS)
-    unused = ((f"--{n.replace('_', '-')}", n not in taken, "only `fit` takes it") for n in options)
+    unused = ((flag(n), n not in CLASSIC_OPTIONS, "only `fit` takes it") for n in options)
     return Outcome(record.warned(*idle(*unused)))
 
 

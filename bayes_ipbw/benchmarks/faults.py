@@ -33,11 +33,11 @@ class Degraded:
         return build_star(Source(like.name, self.points), known)
 
 
-def _pair(star: Star) -> tuple[Photometry, Array]:
-    """Return the points in the class's standard bands, and their phases."""
+def _pair(star: Star, bands: tuple[str, ...] = ()) -> tuple[Photometry, Array]:
+    """Return the points in some bands, or else the class's standard ones, and their phases."""
     assert star.points is not None
     points = star.points.photometry
-    kept = np.any([points.in_band(band) for band in star.pulsator.bands], axis=0)
+    kept = np.any([points.in_band(band) for band in bands or star.pulsator.bands], axis=0)
     return points.select(kept), star.points.phase[kept]
 
 
@@ -83,9 +83,7 @@ def _blue_pair(star: Star) -> tuple[Photometry, Array]:
     """Return the points in B and V, and their phases."""
     if star.points is None or "B" not in star.curves:
         raise InputError("The star has no B curve.")
-    points = star.points.photometry
-    kept = points.in_band("B") | points.in_band("V")
-    return points.select(kept), star.points.phase[kept]
+    return _pair(star, ("B", "V"))
 
 
 def next_bands(star: Star, size: float) -> Degraded:

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -36,7 +35,7 @@ from bayes_ipbw.model.star_model import build_star_model
 from bayes_ipbw.pipeline.fit import infer
 from bayes_ipbw.pulsators import pulsator_of
 from bayes_ipbw.results.many_stars import CalibrationSummary, LearnedTerm
-from bayes_ipbw.support.messages import InputError, idle, printable
+from bayes_ipbw.support.messages import InputError, flag, idle, tell
 from bayes_ipbw.support.threads import single_threaded
 from bayes_ipbw.survey.listed import Choices, ReferenceDistance, skipped_notice, star_seed
 
@@ -66,9 +65,9 @@ def calibrate(
     choices = Choices.of(options)
     known, skipped = read_calibrators(stars, choices, jobs, progress)
     why = "a calibration is learned afresh, from the paper's physics"
-    notices = idle(*((f"--{name}", name in options, why) for name in ("model", "calibration")))
-    for notice in notices + choices.notices([own.entry for own in known]) if progress else ():
-        print(printable(f"note [{notice.code}]: {notice.message}"), file=sys.stderr)
+    if progress:
+        tell(idle(*((flag(name), name in options, why) for name in ("model", "calibration"))))
+        tell(choices.notices([own.entry for own in known]))
     fit = CalibrationFit(known, choices.settings)
     learned = fit.calibration(subsets=SUBSETS)
     anchors = with_distances([star for star in fit.stars if star.anchor])
@@ -91,11 +90,10 @@ def _command(stars: Any, options: dict[str, Any]) -> str:
     """Return the call as a command line."""
     words = ["bayes-ipbw", "calibrate", *map(_as_typed, each_list(stars))]
     for name, value in sorted(options.items()):
-        flag = name.replace("_", "-")
         if isinstance(value, bool):
-            words += [f"--{flag}"] if value else [f"--no-{flag}"] * name.endswith("_prior")
+            words += [flag(name)] if value else [flag(f"no_{name}")] * name.endswith("_prior")
         elif value is not None:
-            words += [f"--{flag}", _as_typed(value)]
+            words += [flag(name), _as_typed(value)]
     return shlex.join(words)
 
 

@@ -13,7 +13,7 @@ from bayes_ipbw.lightcurves.reading import STAR_OPTIONS
 from bayes_ipbw.outcomes import Outcome, check_folder
 from bayes_ipbw.report.blocks import REPORT
 from bayes_ipbw.support.files import claim, folder_name, refuse_overwrite, to_json
-from bayes_ipbw.support.messages import idle, printable
+from bayes_ipbw.support.messages import flag, idle, printable, tell
 
 NOT_CONVERGED = 3
 
@@ -44,9 +44,8 @@ def _say(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def _unused(flag: str, why: str) -> None:
-    for notice in idle((flag, True, why)):
-        _say(f"note [{notice.code}]: {notice.message}")
+def _unused(option: str, why: str) -> None:
+    tell(idle((option, True, why)))
 
 
 @dataclass
@@ -86,8 +85,7 @@ class _Output:
     def _show(self, outcome: Outcome) -> None:
         text = to_json(outcome.document) if self.as_json else f"{outcome.text(self.verbose)}\n"
         print(text, end="", flush=True)
-        for notice in (*outcome.record.serious_warnings, *outcome.record.notes):
-            _say(f"{'note' if notice.is_note else 'warning'} [{notice.code}]: {notice.message}")
+        tell([*outcome.record.serious_warnings, *outcome.record.notes])
 
 
 def _read(files: list[str], options: dict[str, Any], verbose: bool) -> "ipbw.Star":
@@ -133,7 +131,7 @@ def report(output: _Output, stored: str, **options: Any) -> int:
 def simulate(output: _Output, **options: Any) -> int:
     for needed, names in _SIMULATED_WITH.items():
         for name in () if options.get(needed) else sorted(options.keys() & names):
-            _unused(*(text.replace("_", "-") for text in (f"--{name}", f"it needs --{needed}")))
+            _unused(flag(name), f"it needs {flag(needed)}")
     star, out = ipbw.simulate(**options), output.out or "simulated"
     star.save(out, overwrite=output.overwrite)
     lines = (printable(f"{name}: {value}") for name, value in star.truth.items())

@@ -1,12 +1,11 @@
 """``inspect``: show what would be read, without a fit."""
 
-import sys
 from collections.abc import Iterable
 from typing import Any
 
 from bayes_ipbw.cli import options
 from bayes_ipbw.cli.options import Parser, number, switch
-from bayes_ipbw.support.messages import InputError, Notice, idle, printable
+from bayes_ipbw.support.messages import InputError, Notice, idle, printable, tell
 
 
 def add_options(parser: Parser) -> None:
@@ -79,9 +78,7 @@ def _further(files: dict[str, str], name: str | None, like: Any, notices: list[N
         found = KINDS[kind].read(file, name, like)
         _show(["", *found.log])
         notices += found.notices
-    for notice in notices:
-        kind = "note" if notice.is_note else "warning"
-        print(printable(f"{kind} [{notice.code}]: {notice.message}"), file=sys.stderr)
+    tell(notices)
     return 0
 
 

@@ -274,9 +274,11 @@ def _read_ascii(text: str, title: str) -> Any:
     more = {"fill_values": [("", "0"), ("null", "0")]} if title == "ECSV" else {}
     lines = text.rstrip().split("\n")
     table = Table.read(lines, format=f"ascii.{title.lower()}", guess=False, **more)
-    table = Table(table, masked=True, copy=False) if title == "CDS" else table
+    if title != "CDS":
+        return table
+    table = Table(table, masked=True, copy=False)
     # astropy compares a stated null with the cells as text, and so misses 0.000 for ?=0.
-    for name, null in _STATED_NULL.findall(text) if title == "CDS" else ():
+    for name, null in _STATED_NULL.findall(text):
         if name in table.colnames and table[name].dtype.kind in "fi":
             table[name].mask |= np.asarray(table[name]) == float(null)
     return table

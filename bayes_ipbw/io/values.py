@@ -45,10 +45,8 @@ class Values(NamedTuple):
 
     def filled_from(self, other: "Values") -> "Values":
         """Return these values, with the other's wherever that has some."""
-        own, rejects = (
-            other.lacking,
-            {why: rows & other.lacking for why, rows in self.rejects.items()},
-        )
+        own = other.lacking
+        rejects = {why: rows & own for why, rows in self.rejects.items()}
         mag, err = np.where(own, self.mag, other.mag), np.where(own, self.err, other.err)
         return Values(mag, err, rejects, self.differential)
 

@@ -28,7 +28,7 @@ from bayes_ipbw.physics.passbands import PASSBANDS, nearest_band
 from bayes_ipbw.pulsators import Pulsator, choice
 from bayes_ipbw.pulsators.pulsator import MetallicityRelation
 from bayes_ipbw.support.arrays import as_float
-from bayes_ipbw.support.messages import InputError, Notice, warn
+from bayes_ipbw.support.messages import InputError, Notice, flag, warn
 from bayes_ipbw.support.threads import single_threaded
 
 DEFAULT_FEH_ERR = 0.15
@@ -63,7 +63,7 @@ class StarInputs:
         for name, unit in units.items():
             if (value := getattr(self, name)) is None:
                 continue
-            option = "--" + name.replace("_", "-")
+            option = flag(name)
             number = as_float(value, unit, option)
             if number < 0 and name != "feh":
                 raise InputError(f"{option} cannot be negative, and it is {number:g}.")

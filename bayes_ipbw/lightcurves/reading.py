@@ -15,7 +15,7 @@ from bayes_ipbw.lightcurves.star import Star
 from bayes_ipbw.physics.atmospheres import load_atmospheres
 from bayes_ipbw.physics.passbands import list_bands
 from bayes_ipbw.support.files import PathLike
-from bayes_ipbw.support.messages import InputError, idle
+from bayes_ipbw.support.messages import InputError, flag, idle
 
 KNOWN_OPTIONS = tuple(field.name for field in fields(StarInputs))
 READING_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "known_bands")
@@ -139,8 +139,6 @@ def series_source(
         for n in READING_OPTIONS
         if getattr(options, n) not in (None, {}) and n not in ("name", "bands")
     ]
-    unused = idle(
-        *((f"--{n.replace('_', '-')}", True, "Fourier series are read as they are") for n in given)
-    )
+    unused = idle(*((flag(n), True, "Fourier series are read as they are") for n in given))
     log = f"Read Fourier series in {', '.join(kept)} from {where}."
     return Source(name, kept, log=(log,), notices=tuple(unused))

@@ -255,6 +255,8 @@ def check_errors(posterior: LogPosterior, distance: float) -> list[Notice]:
 
 def check_priors_used(posterior: LogPosterior) -> list[Notice]:
     """Own up to a user's prior on something that this fit does not have."""
+    if not posterior.settings.priors:
+        return []
     had = {*posterior.priors_in_words(), *[COLOUR_OFFSET.name] * bool(posterior.model.colours)}
     why = "this fit has no such parameter"
     return idle(*((f"The prior on {n}", n not in had, why) for n in posterior.settings.priors))

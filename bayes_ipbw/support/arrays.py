@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_ipbw.support.messages import InputError
+from bayes_ipbw.support.messages import InputError, flag
 
 Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -27,7 +27,7 @@ def as_float(value: Any, unit: str, what: str) -> float:
 
 def number_within(value: Any, unit: str, name: str, low: float, high: float) -> float:
     """Return :func:`as_float` of the option ``name``, or refuse it if it is out of range."""
-    option = "--" + name.replace("_", "-")
+    option = flag(name)
     number = as_float(value, unit, option)
     if not low <= number <= high:
         raise InputError(f"{option} must be from {low:g} to {high:g}, not {number:g}.")

@@ -3,6 +3,7 @@
 Every warning has a row in ``warnings.toml``, with its severity and its advice.
 """
 
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -73,6 +74,18 @@ def warn(code: str, finding: str, *, severe: bool = False) -> Notice:
     """
     row = warning_table()[code]
     return Notice(code, f"{finding} {row.advice}".rstrip(), SEVERE if severe else row.severity)
+
+
+def flag(name: str) -> str:
+    """Return an option's name as the command line spells it."""
+    return f"--{name.replace('_', '-')}"
+
+
+def tell(notices: Iterable[Notice]) -> None:
+    """Print notes and warnings on standard error."""
+    for notice in notices:
+        kind = "note" if notice.is_note else "warning"
+        print(printable(f"{kind} [{notice.code}]: {notice.message}"), file=sys.stderr)
 
 
 def idle(*options: tuple[str, object, str]) -> list[Notice]:

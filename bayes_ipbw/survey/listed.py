@@ -34,7 +34,7 @@ from bayes_ipbw.model.settings import Readings, Settings
 from bayes_ipbw.model.terms.velocities import Velocities
 from bayes_ipbw.pulsators import DEFAULT
 from bayes_ipbw.results.run_format import encode_settings
-from bayes_ipbw.support.messages import InputError, Notice, idle, warn
+from bayes_ipbw.support.messages import InputError, Notice, flag, idle, warn
 from bayes_ipbw.survey.workers import attempt
 
 LEAST_PARALLAX_SIGMA = 3.0
@@ -92,7 +92,7 @@ class Choices:
         given = vars(self.known) | {"ra": self.reading.ra, "dec": self.reading.dec}
         for name in (name for name, value in given.items() if value is not None and name != "type"):
             filled = all(getattr(entry, name) is not None for entry in entries)
-            found += idle((f"--{name.replace('_', '-')}", filled, "each star's row has its own"))
+            found += idle((flag(name), filled, "each star's row has its own"))
         if entries and self.reading != ReadOptions(known_bands=self.reading.known_bands):
             first = attempt(self.load, entries[0])
             for notice in () if isinstance(first, Exception) else _idle_in(first[0]):

@@ -39,8 +39,8 @@ def terms_of(
                 "Import that module first."
             )
         terms.append(KINDS[name](model, settings, data))
-    declared = declared_parameters().values()
     for index, given in enumerate(settings.terms):
+        declared = declared_parameters().values()
         taken = {"photometry", *systematics.sources, *(p.source for p in declared)}
         if given.name in taken or any(given.name in term.groups() for term in terms):
             raise InputError(
